@@ -1,0 +1,1 @@
+"""Motor-imagery decisions from live EEG."""

@@ -1,0 +1,1 @@
+"""Fitted models: features at learned timings, scoring, adaptation and the model file."""

@@ -1,0 +1,1 @@
+"""Causal signal processing: filters, resampling, buffers, timing and electrode names."""

@@ -1,0 +1,1 @@
+"""Chunks and cues in, events out. No socket, thread or clock."""

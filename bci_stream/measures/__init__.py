@@ -1,0 +1,1 @@
+"""Synchrony and entropy kernels: arrays in, arrays out."""

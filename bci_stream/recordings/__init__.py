@@ -1,0 +1,1 @@
+"""Every file format as one Recording type, and the recorder."""

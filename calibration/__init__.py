@@ -1,0 +1,1 @@
+"""The built-in recipes, installed as bci_stream.recipes."""

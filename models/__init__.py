@@ -1,0 +1,1 @@
+"""The population model, installed as bci_stream.models."""

@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Set before anything can load liblsl, and inherited by every subprocess.
+os.environ["LSLAPICFG"] = str(Path(__file__).resolve().parents[1] / "bci_stream" / "lsl" / "loopback.cfg")
+assert Path(os.environ["LSLAPICFG"]).is_file(), "without this file liblsl would broadcast"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    if not os.environ.get("BCI_STREAM_DATA"):
+        pytest.skip("needs real recordings: set BCI_STREAM_DATA (see docs/development.md)")
+    return Path(os.environ["BCI_STREAM_DATA"])
