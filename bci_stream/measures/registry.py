@@ -1,7 +1,7 @@
 """Every synchrony measure by name. docs/measures.md describes them."""
 
 from bci_stream.errors import InputError
-from bci_stream.measures import linear
+from bci_stream.measures import correntropy, interdependence, kendall, kraskov, linear, locking, pcv
 from bci_stream.measures.measure import Measure
 
 __all__ = ["MEASURES", "Measure", "get_measure"]
@@ -11,6 +11,17 @@ MEASURES: dict[str, Measure] = {
     "cross-correlation": linear.CROSS_CORRELATION,
     "correlation": linear.CORRELATION,
     "linearized-mi": linear.LINEARIZED_MI,
+    "kendall": kendall.KENDALL,
+    "correntropy": correntropy.CORRENTROPY,
+    "plv": locking.PLV,
+    "pli": locking.PLI,
+    "wpli": locking.WPLI,
+    "wavelet-bicoherence": locking.WAVELET_BICOHERENCE,
+    "pcv": pcv.PCV,
+    "kraskov-mi": kraskov.KRASKOV_MI,
+    "nonlinear-interdependence": interdependence.INTERDEPENDENCE_S,
+    "nonlinear-interdependence-h": interdependence.INTERDEPENDENCE_H,
+    "nonlinear-interdependence-n": interdependence.INTERDEPENDENCE_N,
 }
 
 

@@ -46,6 +46,12 @@ def window_sums(terms: Floats, spare: Floats, window: int, sums: Floats) -> None
     leaves no rounding error in later windows.
     """
     count, size, width, done = np.uint64(len(sums)), np.uint64(len(terms)), np.uint64(1), np.uint64(0)
+    if count == 1:
+        total = np.float32(0)
+        for t in range(size):
+            total += terms[t]
+        sums[0] = total
+        return
     for s in range(count):
         sums[s] = 0
     while True:
