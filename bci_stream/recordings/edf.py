@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
+from bci_stream.recordings.columns import is_marker_name
 from bci_stream.recordings.recording import Marker
 from bci_stream.recordings.source import Options, Source, microvolts_per
 from bci_stream.recordings.text import decode_label
@@ -23,7 +24,6 @@ log = logging.getLogger(__name__)
 _BLOCK = 256  # bytes in the fixed header, and in each signal's
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")
-_BIOSEMI_TRIGGER_BITS = 0xFFFF  # the bits above report the amplifier's state
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def read_edf(path: Path, options: Options) -> Source:
     for row, signal in zip(samples, kept, strict=True):
         digital = _integers(records[:, signal.columns], width)
         is_status = width == 3 and signal.label.lower() == "status"
-        row[:] = digital & _BIOSEMI_TRIGGER_BITS if is_status else digital * signal.gain + signal.offset
+        row[:] = _trigger_codes(digital) if is_status else digital * signal.gain + signal.offset
 
     starts, markers = _annotations(records, [signal for signal in signals if signal.holds_annotations])
     stamps: Floats = np.arange(samples.shape[1]) / rate + (starts[0] if starts else 0.0)
@@ -86,7 +86,7 @@ def _signals(data: bytes, width: int) -> list[_Signal]:
     signals, column = [], 0
     for label, _, unit, *limits, _, samples in zip(*fields, strict=True):
         low, high, digital_low, digital_high = map(_number, limits)
-        scale = microvolts_per(decode_label(unit))
+        scale = 1.0 if is_marker_name(decode_label(label)) else microvolts_per(decode_label(unit))
         gain = scale * (high - low) / (digital_high - digital_low or 1)
         count = int(_number(samples))
         if count < 0:
@@ -114,6 +114,11 @@ def _integers(raw: NDArray[np.uint8], width: int) -> NDArray[np.signedinteger]:
     padded = np.zeros((raw.size // 3, 4), np.uint8)
     padded[:, 1:] = raw.reshape(-1, 3)
     return padded.ravel().view("<i4") >> 8
+
+
+def _trigger_codes(status: NDArray[np.signedinteger]) -> NDArray[np.signedinteger]:
+    """BioSemi has 16 trigger lines below the amplifier's own bits; with 8 connected, the rest stay high."""
+    return status & (0xFF if (status & 0xFF00 == 0xFF00).all() else 0xFFFF)
 
 
 def _annotations(records: NDArray[np.uint8], signals: list[_Signal]) -> tuple[list[float], list[Marker]]:

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 from typing import Literal
 
 from bci_stream.errors import InputError
+from bci_stream.recordings.text import decode_label
 
 Side = Literal["left", "right"]
 MarkerValue = str | bytes | int | float
 
 _NUMBER = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?")
 _SCIENTIFIC = re.compile(r"[+-]?[0-9]\.[0-9]+e[+-][0-9]{1,2}")
-_BRAINVISION_STIMULUS = re.compile(r"(?:stimulus/ ?s ?|s )([0-9]+)")
+_BRAINVISION = re.compile(
+    r"(?:stimulus/ ?s ?|s )(?=[0-9]+$)|(?:(?:stimulus|comment)/ ?)+(?:s ?(?=[0-9]+$))?(?=.)"
+)
 _WORD = re.compile(r"[^\W\d_]+")
 _CODES: tuple[dict[str, Side], ...] = (
     {"769": "left", "770": "right"},  # GDF event types
@@ -34,14 +37,11 @@ def normalise(value: MarkerValue) -> str:
     as Windows-1252.
     """
     if isinstance(value, bytes):
-        try:
-            value = value.decode()
-        except UnicodeDecodeError:
-            value = value.decode("cp1252", "replace")
+        value = decode_label(value)
     text = " ".join(str(value).replace("\0", " ").replace("\ufeff", " ").lower().split())
-    if stimulus := _BRAINVISION_STIMULUS.fullmatch(text):
-        text = stimulus[1]
-    elif _SCIENTIFIC.fullmatch(text):
+    if prefix := _BRAINVISION.match(text):
+        text = text[prefix.end() :]
+    if _SCIENTIFIC.fullmatch(text):
         text = f"{float(text):.12f}"
     number = _NUMBER.fullmatch(text)
     if not number or not (number[2] or number[3]):

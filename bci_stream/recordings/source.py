@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from bci_stream.dsp.arrays import Floats
 from bci_stream.recordings.recording import Marker
@@ -14,20 +15,22 @@ class Options:
     """The user's answers to what a file leaves open; see `read_recording`."""
 
     rate: float | None = None
+    events: Path | None = None
     marker_column: str | None = None
-    streams: tuple[str, ...] = ()
+    stream: str | None = None
 
 
 @dataclass
 class Source:
-    """A file's content, with stim, time and counter channels still among the signals."""
+    """A file's content, on the file's own clock."""
 
     samples: Floats  # (samples, channels)
     channels: Sequence[str]
     rate: float
-    stamps: Floats | None = None  # seconds on any clock; None for evenly spaced samples from 0
-    markers: list[Marker] = field(default_factory=list)  # on the same clock
+    stamps: Floats | None = None  # seconds; None for evenly spaced samples from 0
+    markers: list[Marker] = field(default_factory=list)
     stim: Sequence[int] = ()  # the channels that the file declares to hold event codes
+    only_signals: bool = False  # the reader has already taken out stim, time and counter channels
 
 
 def microvolts_per(unit: str) -> float:

@@ -1,25 +1,135 @@
-"""XDF, as LabRecorder writes it."""
+"""XDF, as LabRecorder and the recorder write it. Stamps are brought onto one clock and otherwise kept."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pyxdf
 
+from bci_stream.errors import InputError
+from bci_stream.recordings.columns import column_markers, holds_cues
+from bci_stream.recordings.markers import normalise
 from bci_stream.recordings.recording import Marker
 from bci_stream.recordings.source import Options, Source
+from bci_stream.recordings.timing import mean_step, nominal_rate
+from bci_stream.recordings.xdf_streams import Stream, load_streams
+
+log = logging.getLogger(__name__)
 
 
 def read_xdf(path: Path, options: Options) -> Source:
-    logging.getLogger("pyxdf.pyxdf").setLevel(logging.CRITICAL)
-    streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
-    eeg = next(s for s in streams if float(s["info"]["nominal_srate"][0]) > 0)
-    markers = [
-        Marker(float(time), str(value[0]))
-        for stream in streams
-        if stream is not eeg
-        for time, value in zip(stream["time_stamps"], stream["time_series"], strict=True)
+    streams = load_streams(path)
+    asked = _asked_for(path, streams, options.stream)
+    eeg = _choose_eeg(path, streams, asked)
+    rate = options.rate or eeg.rate
+    if not rate > 0:
+        if (step := mean_step(eeg.stamps)) <= 0:
+            raise InputError(f"{path}: stream {eeg.name!r} states no sampling rate. Give it with --rate.")
+        rate = nominal_rate(step)
+    marker_streams = [stream for stream in asked if stream is not eeg]
+    marker_streams = marker_streams or [
+        stream for stream in streams if stream.holds_markers and stream is not eeg
     ]
-    samples = np.asarray(eeg["time_series"], float)
-    rate = float(eeg["info"]["nominal_srate"][0])
-    return Source(samples, [""] * samples.shape[1], rate, eeg["time_stamps"], markers)
+    by_stream = {
+        stream.key: _markers(_on_clock_of(eeg, stream, path))
+        for stream in ([] if options.marker_column or options.events else marker_streams)
+        if len(stream.stamps)
+    }
+    if not any(stream is not eeg for stream in asked):
+        _check_unambiguous(path, by_stream)
+    markers = [marker for found in by_stream.values() for marker in found]
+    return Source(eeg.values, eeg.labels, rate, eeg.stamps, markers, eeg.stim)
+
+
+def _asked_for(path: Path, streams: list[Stream], option: str | None) -> list[Stream]:
+    """The streams that --stream names, by name or as name#id, separated by commas."""
+    if not option:
+        return []
+    asked: list[Stream] = []
+    for name in [option] if any(option == stream.key for stream in streams) else option.split(","):
+        matches = [s for s in streams if name.strip() == s.key]
+        matches = matches or [s for s in streams if name.strip().lower() in (s.key.lower(), s.name.lower())]
+        if not matches:
+            raise InputError(f"{path} has no stream {name!r}. Give --stream one of: {_listed(streams)}.")
+        if not any(len(stream.stamps) for stream in matches):
+            raise InputError(
+                f"{path}: stream {name!r} is empty. Give --stream another of: {_listed(streams)}."
+            )
+        asked += [stream for stream in matches if stream not in asked]
+    return asked
+
+
+def _choose_eeg(path: Path, streams: list[Stream], asked: list[Stream]) -> Stream:
+    signals = [stream for stream in streams if stream.holds_signal]
+    typed = [stream for stream in signals if stream.type.lower() in ("eeg", "exg")]
+    named = [stream for stream in signals if stream in asked]
+    found = [stream for stream in named or typed or signals if len(stream.stamps)]
+    if not found:
+        raise InputError(
+            f"{path} holds no EEG samples. Its streams: {_listed(streams) or 'none'}. "
+            "Record again with the amplifier streaming."
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"{path} has several streams that may be the EEG: {_listed(found)}. Choose one with --stream."
+        )
+    return found[0]
+
+
+def _on_clock_of(eeg: Stream, stream: Stream, path: Path) -> Stream:
+    """Re-anchor markers where one of the two streams is stamped in Unix time and the other is not.
+
+    A recorder writes chunks as they arrive, so the EEG written around a marker tells when it arrived.
+    As for a live stream, the marker that arrived soonest after its stamp gives the offset.
+    """
+    if stream.unix == eeg.unix:
+        return stream
+    after = np.searchsorted(eeg.chunk_order, stream.chunk_order)
+    between = (after > 0) & (after < len(eeg.chunk_order))
+    odd = (stream if stream.unix else eeg).name
+    if not between.any():
+        raise InputError(
+            f"{path}: stream {odd!r} is stamped in Unix time, and nothing ties that to the other streams' "
+            "clock. Stamp it with LSL's local_clock(), or give the cues with --events."
+        )
+    before, after = eeg.chunk_stamps[after[between] - 1], eeg.chunk_stamps[after[between]]
+    offset = np.min((before + after) / 2 - stream.chunk_stamps[between])
+    log.warning(
+        "%s: stream %r is stamped in Unix time; re-anchored by order of arrival, so markers may be off by "
+        "about %.2f s. Stamp it with LSL's local_clock().",
+        *(path, odd, np.median(after - before)),
+    )
+    return replace(stream, stamps=stream.stamps + offset)
+
+
+def _markers(stream: Stream) -> list[Marker]:
+    if stream.numeric and stream.rate > 0:  # a trigger line, sampled like a signal
+        return [m for codes in stream.values.T for m in column_markers(codes, stream.stamps, stream.rate)]
+    blank = ("", "0") if len(stream.labels) > 1 else ("",)
+    return [
+        Marker(float(time), text)
+        for time, values in zip(stream.stamps, stream.values, strict=True)
+        for value in values
+        if normalise(text := normalise(value) if stream.numeric else value) not in blank
+    ]
+
+
+def _check_unambiguous(path: Path, by_stream: dict[str, list[Marker]]) -> None:
+    """Markers of all streams are merged, unless that would mix two sets of cues."""
+    values = {key: {normalise(marker.value) for marker in markers} for key, markers in by_stream.items()}
+    cueing = [key for key in values if holds_cues(values[key])]
+    if len(cueing) > 1:
+        raise InputError(
+            f"{path} has cues in several streams: {', '.join(cueing)}. Choose one with --stream."
+        )
+    if sum(map(len, values.values())) > len(set().union(*values.values())):
+        log.warning(
+            "%s: streams %s share markers. To use only one, name it with --stream.", path, ", ".join(values)
+        )
+
+
+def _listed(streams: list[Stream]) -> str:
+    return ", ".join(
+        f"{s.key!r} ({s.type or 'no type'}, {len(s.labels)} ch, {s.rate:g} Hz, {len(s.stamps)} samples)"
+        for s in streams
+    )

@@ -1,0 +1,95 @@
+"""Recordings in text: plain CSV and TSV, muse-lsl, the OpenBCI GUI and BrainFlow. One row is one sample."""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+
+from bci_stream.dsp.arrays import Floats
+from bci_stream.errors import InputError
+from bci_stream.recordings import columns
+from bci_stream.recordings.cells import time_of_day
+from bci_stream.recordings.layouts import Layout, find_layout
+from bci_stream.recordings.recording import Marker
+from bci_stream.recordings.source import Options, Source, microvolts_per
+from bci_stream.recordings.table import Table
+from bci_stream.recordings.timing import timeline
+
+log = logging.getLogger(__name__)
+
+_UNIT_IN_NAME = re.compile(r"(.+?)(?: ?[(\[]|[ _])([mnuµμ]?V|(?:micro|milli)?volts?)[)\]]?", re.IGNORECASE)
+_LARGEST_TIME = 1e20
+
+
+def read_delimited(path: Path, options: Options) -> Source:
+    table = Table(path)
+    layout = find_layout(table)
+    if options.marker_column:
+        layout.markers = [columns.find_column(path, table.names, options.marker_column)]
+        layout.signals = [column for column in layout.signals if column not in layout.markers]
+    if not layout.signals:
+        raise InputError(
+            f"{path} has no column of EEG samples. It needs a row per sample and a column per channel."
+        )
+    table.require(layout.signals)
+    if len(layout.signals) > max(len(table), 256):
+        raise InputError(f"{path} has more columns than rows. Transpose it, so that each row is one sample.")
+
+    samples = table.numbers(layout.signals)
+    if missing := int(np.isnan(samples).sum()):
+        log.warning("%s: %d values are missing; they are read as NaN.", path, missing)
+    names = [_name_and_unit(table, column) for column in layout.signals]
+    with np.errstate(over="ignore"):
+        samples *= [microvolts_per(unit) for _, unit in names]
+    stamps, rate = timeline(path, *_times(table, layout), options.rate or layout.rate)
+    if stamps is None:
+        stamps = np.arange(len(samples)) / rate
+    markers = [] if options.events else _markers(table, layout, stamps, rate)
+    return Source(samples, [name for name, _ in names], rate, stamps, markers, only_signals=True)
+
+
+def _name_and_unit(table: Table, column: int) -> tuple[str, str]:
+    name = table.names[column]
+    stated = _UNIT_IN_NAME.fullmatch(name[:200])
+    return (stated[1], stated[2]) if stated else (name, table.units[column])
+
+
+def _times(table: Table, layout: Layout) -> tuple[Floats | None, float | None]:
+    """The time column with the finest steps, and its seconds per unit where that is stated."""
+    found = [_time_column(table, column) for column in layout.times]
+    return max(
+        found, key=lambda time: 0 if time[0] is None else len(np.unique(time[0])), default=(None, None)
+    )
+
+
+def _time_column(table: Table, column: int) -> tuple[Floats | None, float | None]:
+    if is_clock := table.is_clock(column):
+        times, unit = np.array([time_of_day(cell) for cell in table.texts(column)], float), 1.0
+    else:
+        times = table.numbers([column])[:, 0]
+        unit = columns.time_unit(table.units[column]) or columns.time_unit(table.names[column])
+    known = np.abs(times) < _LARGEST_TIME
+    if not known.any():
+        return None, None
+    rows = np.arange(len(times))
+    if is_clock:
+        times[known] = np.unwrap(times[known], period=86_400)  # past midnight
+    if not known.all():
+        log.warning("%s: %d rows have no time; placed between their neighbours.", table.path, (~known).sum())
+    return np.interp(rows, rows[known], times[known]), unit
+
+
+def _markers(table: Table, layout: Layout, stamps: Floats, rate: float) -> list[Marker]:
+    trials = None if layout.trial is None else np.array(table.texts(layout.trial), object)
+    found = {}
+    for column in dict.fromkeys(layout.markers):
+        cells = table.texts(column)
+        spelt = {cell: table.spelt(cell) for cell in set(cells)}
+        markers = columns.column_markers(
+            np.array([spelt[cell] for cell in cells], object), stamps, rate, trials
+        )
+        name = table.names[column]
+        if len(layout.markers) == 1 or not columns.is_signal_name(name) or columns.holds_cues(spelt.values()):
+            found[name if name and name not in found else str(column + 1)] = markers
+    return columns.choose_column(table.path, found)

@@ -1,0 +1,115 @@
+"""Which columns of a table are EEG, time and markers."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bci_stream.errors import InputError
+from bci_stream.recordings import columns
+from bci_stream.recordings.cells import number
+from bci_stream.recordings.table import Table
+from bci_stream.recordings.timing import unix_unit
+
+_STATED_RATE = re.compile(
+    r'(?:sampl\w*[ _]?(?:rate|frequency)|\bfs|\bs?rate|\bsfreq|\btime(?=:\d+hz))(?: ?\(hz\))?[ =:,;\t"]+'
+    r"(\d{1,6}(?:[.,]\d+)?) ?(k?)(?![\d:/-])",
+    re.IGNORECASE,
+)
+# BrainFlow files have no headings. By their number of columns: Ganglion, Cyton, Cyton with Daisy.
+_OPENBCI_CHANNELS = {15: 4, 24: 8, 32: 16}
+_UNICORN_COLUMNS, _UNICORN_COUNTER = 19, 15
+
+
+@dataclass
+class Layout:
+    signals: list[int]
+    times: list[int] = field(default_factory=list)
+    markers: list[int] = field(default_factory=list)  # candidates
+    trial: int | None = None
+    rate: float | None = None
+
+
+def find_layout(table: Table) -> Layout:
+    headed = any(table.names)
+    if "onset" in map(columns.plain, table.names):
+        raise InputError(
+            f"{table.path} is a table of events. Give the recording, and this file with --events."
+        )
+    if not headed and "OpenBCI" in table.notes:
+        layout = _old_openbci(table)
+    elif not headed and len(table.names) >= 4 and _is_unix_time(table, len(table.names) - 2):
+        layout = _brainflow(table)
+    else:
+        layout = _by_name(table)
+    if stated := _STATED_RATE.search("\n".join([table.notes, *table.names])):
+        layout.rate = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1) or None
+    return layout
+
+
+def _by_name(table: Table) -> Layout:
+    layout, other_text = Layout([]), []
+    for column, name in enumerate(table.names):
+        numeric = table.is_numeric(column)
+        if columns.is_marker_name(name):
+            layout.markers.append(column)
+        elif table.is_clock(column) or (numeric and columns.is_time_name(name)):
+            layout.times.append(column)
+        elif columns.is_trial_name(name):
+            layout.trial = column
+        elif not columns.is_signal_name(name):
+            continue
+        elif not numeric:
+            other_text.append(column)
+        elif not name and column == 0 and _counts(table, column):
+            continue
+        elif not name and (_is_unix_time(table, column) or (column == 0 and _rises(table, column))):
+            layout.times.append(column)
+        else:
+            layout.signals.append(column)
+    layout.markers += other_text
+    # The OpenBCI GUI follows its EEG with accelerometer, digital and unused columns.
+    exg = [column for column in layout.signals if columns.plain(table.names[column]).startswith("exgchannel")]
+    layout.signals = exg or layout.signals
+    return layout
+
+
+def _old_openbci(table: Table) -> Layout:
+    """Up to version 4 of the GUI: a counter, the EEG, three auxiliary values, then up to two times."""
+    width = len(table.names)
+    times = [column for column in range(width)[-2:] if table.is_clock(column) or _is_unix_time(table, column)]
+    stated = re.search(r"channels ?= ?(\d{1,3})", table.notes)
+    count = min(int(stated[1]), width - 1) if stated else width - len(times) - 4
+    return Layout(list(range(1, 1 + count)), times)
+
+
+def _brainflow(table: Table) -> Layout:
+    """A counter, the EEG, other sensors, a Unix time and a marker."""
+    width = len(table.names)
+    if _counts(table, 0):
+        signals = range(1, 1 + _OPENBCI_CHANNELS.get(width, width - 3))
+    else:
+        signals = range(8 if width == _UNICORN_COLUMNS and _counts(table, _UNICORN_COUNTER) else width - 2)
+    return Layout(list(signals), [width - 2], [width - 1])
+
+
+def _values(table: Table, cells: list[str]) -> np.ndarray:
+    values = np.array([number(cell, table.decimal) for cell in cells], float)
+    return values[np.abs(values) < 1e20]
+
+
+def _is_unix_time(table: Table, column: int) -> bool:
+    values = _values(table, table.sample(column))
+    return len(values) > 0 and unix_unit(values) is not None and bool(np.ptp(values) < abs(values[0]) / 100)
+
+
+def _counts(table: Table, column: int) -> bool:
+    """A row or packet number; some boards send two samples a packet, or count in twos."""
+    steps = np.diff(_values(table, table.head(column)))
+    return len(steps) > 0 and np.isin(steps, (0, 1, 2)).mean() > 0.9 and (steps > 0).mean() > 0.4
+
+
+def _rises(table: Table, column: int) -> bool:
+    """Steadily, as no EEG does."""
+    steps = np.diff(_values(table, table.head(column)))
+    return len(steps) >= 20 and bool(steps.min() > 0 and steps.max() < 1.5 * steps.min())

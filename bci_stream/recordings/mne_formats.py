@@ -1,0 +1,102 @@
+"""GDF, BrainVision, EEGLAB and FIF, read by MNE."""
+
+import logging
+import re
+import warnings
+from bisect import bisect_left
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from bci_stream.dsp.arrays import Floats
+from bci_stream.errors import InputError
+from bci_stream.recordings.columns import is_marker_name
+from bci_stream.recordings.recording import Marker
+from bci_stream.recordings.source import Options, Source
+
+log = logging.getLogger(__name__)
+
+_SIGNS_OF_A_CUT = re.compile(
+    r"outside (the )?data range|invalid tag|truncated|does not match the file size", re.I
+)
+
+
+def read_with_mne(path: Path, options: Options) -> Source:
+    # MNE's warnings are mostly about naming conventions and sensor positions, which do not matter here.
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"):
+        warnings.simplefilter("always")
+        logging.getLogger("mne").addFilter(_silence)
+        try:
+            raw = _open(path)
+            samples = _readable_samples(raw)
+        finally:
+            logging.getLogger("mne").removeFilter(_silence)
+    rate = float(raw.info["sfreq"])
+    if not len(samples):
+        raise InputError(f"{path} is cut off after its header and holds no samples. Copy the file again.")
+    notes = [str(warning.message) for warning in caught]
+    if len(samples) < raw.n_times or any(map(_SIGNS_OF_A_CUT.search, notes)):
+        log.warning("%s seems to be cut off; reading its first %g s.", path, len(samples) / rate)
+    for note in notes:
+        if note.startswith("MarkerFile"):
+            log.warning("%s: %s", path, note)
+
+    stim = [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
+    for i, channel in enumerate(raw.info["chs"]):
+        in_volts = channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V
+        if in_volts and i not in stim and not _holds_codes(channel["ch_name"], samples[:, i]):
+            samples[:, i] *= 1e6
+    annotations = zip(raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True)
+    markers = [Marker(float(onset), str(text)) for onset, text in annotations]
+    return Source(samples, raw.ch_names, rate, None, markers, stim)
+
+
+def _silence(record: logging.LogRecord) -> bool:
+    return False  # MNE logs to stdout, which is for results
+
+
+def _holds_codes(name: str, values: Floats) -> bool:
+    return is_marker_name(name) and bool(np.abs(values).max() >= 1)
+
+
+def _open(path: Path) -> Any:
+    readers = {
+        ".gdf": mne.io.read_raw_gdf,
+        ".vhdr": mne.io.read_raw_brainvision,
+        ".set": mne.io.read_raw_eeglab,
+    }
+    try:
+        return readers.get(path.suffix.lower(), mne.io.read_raw_fif)(path)
+    except FileNotFoundError as error:
+        missing = Path(error.filename).name if error.filename else error
+        raise InputError(
+            f"{path} needs a file that is missing: {missing}. Put it in the same folder, under that name."
+        ) from error
+    except Exception as error:
+        if re.search(r"number of trials is|No raw data in", str(error)):
+            raise InputError(
+                f"{path} holds epochs or other results. Give the continuous recording."
+            ) from error
+        if re.search(r"v7\.3|pymatreader|h5py", str(error)):
+            raise InputError(
+                f"{path} is in MATLAB's 7.3 format. Run `pip install pymatreader`, or save it in an older one."
+            ) from error
+        raise
+
+
+def _readable_samples(raw: Any) -> Floats:
+    """All samples (samples, channels), or those before the place where the file is cut off."""
+
+    def fails(stop: int) -> bool:
+        try:
+            raw.get_data(start=stop - 1, stop=stop)
+        except (ValueError, RuntimeError, AssertionError, AttributeError, OSError):
+            return True
+        return False
+
+    count = int(raw.n_times)
+    if count and fails(count):
+        count = bisect_left(range(1, count), True, key=fails)
+    return raw.get_data(stop=count).T if count else np.empty((0, 0))

@@ -1,0 +1,123 @@
+"""A sampling rate, and stamps in seconds, from whatever a file calls time."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from bci_stream.dsp.arrays import Floats
+from bci_stream.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_USUAL_RATES = np.array(
+    [
+        100,
+        125,
+        128,
+        160,
+        200,
+        220,
+        250,
+        256,
+        300,
+        400,
+        500,
+        512,
+        600,
+        1000,
+        1024,
+        1200,
+        2000,
+        2048,
+        4000,
+        5000,
+    ]
+)
+_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_UNIX_SECONDS = (9e8, 5e9)  # 1998 to 2128; no computer has been up for as long
+_SLOWEST_RATE = 20.0  # slower than this, stamps are taken to be in a smaller unit
+_RESTART_SECONDS = 1.0
+
+
+def unix_unit(stamps: Floats) -> float | None:
+    """Seconds per unit where `stamps` count from 1970, or else None."""
+    typical = float(stamps[len(stamps) // 2])
+    return next((unit for unit in _UNITS if _UNIX_SECONDS[0] < typical * unit < _UNIX_SECONDS[1]), None)
+
+
+def mean_step(stamps: Floats) -> float:
+    """The time from one sample to the next, unmoved by bursts, rounding and a few gaps."""
+    if len(stamps) < 2:
+        return 0.0
+    steps = np.diff(stamps)
+    usual = float(np.median(steps))
+    regular = np.abs(steps - usual) <= usual * 1e-3
+    if usual > 0 and regular.mean() > 0.995:
+        return float(steps[regular].mean())
+    span = min(max(len(stamps) // 4, 1), 512)
+    spans = stamps[span:] - stamps[:-span]
+    typical = np.quantile(spans, 0.5, method="lower")
+    return float(spans[np.abs(spans - typical) <= abs(typical) / 10].mean()) / span
+
+
+def nominal_rate(step: float) -> float:
+    """The rate that an amplifier with this `step` (s) between samples most likely declares."""
+    rate = 1 / step
+    nearest = float(_USUAL_RATES[np.abs(_USUAL_RATES - rate).argmin()])
+    is_whole = abs(rate - round(rate)) < 1e-4
+    return nearest if abs(rate / nearest - 1) < 0.012 and not is_whole else float(f"{rate:.6g}")
+
+
+def timeline(
+    path: Path, times: Floats | None, unit: float | None, rate: float | None
+) -> tuple[Floats | None, float]:
+    """Stamps in seconds (None for even spacing) and the rate, from a table's time column.
+
+    `unit` (seconds per unit of `times`) and `rate` are None where neither the file nor the user gave them.
+    """
+    if times is None:
+        return None, _required(rate, f"{path} has no time column and does not state its sampling rate")
+    unit = unit or unix_unit(times)
+    steps = np.diff(times)
+    if (steps < 0).sum() > len(steps) / 2:
+        raise InputError(f"{path}: its rows are not in time order. Sort them by time, earliest first.")
+    if unit is None and len(steps) and (steps == 1).mean() > 0.9:
+        return None, _required(rate, f"{path}: its time column counts 1, 2, 3 without a unit")
+    step = mean_step(times)
+    if step > 1e-12 and unit is None:
+        unit = _likely_unit(step, rate)
+        if unit != 1 and rate is None:
+            log.warning("%s: times are taken as %s. If they are not, give --rate.", path, _UNITS[unit])
+    if unit is None or step <= 1e-12 or _too_coarse(steps * unit):
+        rate = _required(rate, f"{path}: its times are too few or too coarse to tell the sampling rate")
+        log.warning("%s: its times are too coarse to use; taking samples as evenly spaced.", path)
+        return None, rate
+
+    measured = nominal_rate(step * unit)
+    if rate and abs(measured / rate - 1) > 0.1:
+        log.warning("%s: its times imply %g Hz, not %g Hz. Check the rate (--rate).", path, measured, rate)
+    stamps = times * unit
+    restarts = steps * unit < -_RESTART_SECONDS
+    if restarts.any():
+        log.warning("%s: time starts again %d times; joining the pieces end to end.", path, restarts.sum())
+        stamps[1:] += np.cumsum(np.where(restarts, (step - steps) * unit, 0))
+    return stamps, rate or measured
+
+
+def _likely_unit(step: float, rate: float | None) -> float:
+    if rate:
+        return min(_UNITS, key=lambda unit: abs(np.log(step * unit * rate)))
+    return next((unit for unit in _UNITS if step * unit <= 1 / _SLOWEST_RATE), 1.0)
+
+
+def _too_coarse(steps: Floats) -> bool:
+    """Whole seconds, or a Unix time that a spreadsheet has rounded to 1.55794E+12."""
+    moves = steps[steps > 0]
+    return bool(len(moves) < len(steps) / 2 and np.median(moves) >= 0.99)
+
+
+def _required(rate: float | None, problem: str) -> float:
+    if rate is None:
+        raise InputError(f"{problem}. Give the rate in Hz with --rate.")
+    return rate

@@ -1,0 +1,146 @@
+"""The streams of an XDF file, loaded by pyxdf."""
+
+import gzip
+import io
+import logging
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyxdf
+from numpy.typing import NDArray
+
+from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.errors import InputError
+from bci_stream.recordings.columns import is_marker_name
+from bci_stream.recordings.source import microvolts_per
+from bci_stream.recordings.timing import unix_unit
+from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE, MAGIC, mend
+
+log = logging.getLogger(__name__)
+# pyxdf warns of "differing segments" for every stream that it is told not to dejitter.
+logging.getLogger("pyxdf.pyxdf").addFilter(lambda record: "clock-segments" not in str(record.msg))
+
+_MARKER_TYPE = re.compile("marker|event|trig|stim", re.IGNORECASE)
+_MAX_MARKERS_PER_SECOND = 20
+
+
+@dataclass(eq=False)
+class Stream:
+    key: str  # the name, or name#id where streams share a name
+    name: str
+    type: str
+    rate: float
+    labels: list[str]
+    stim: list[int]
+    values: NDArray[Any]  # (samples, channels): float64, in µV where the unit is stated, or strings
+    stamps: Floats  # seconds
+    unix: bool  # stamped from 1970 rather than by LSL's clock
+    chunk_order: Ints  # each chunk's place among all of the file's
+    chunk_stamps: Floats  # each chunk's last stamp
+
+    @property
+    def numeric(self) -> bool:
+        return self.values.dtype != object
+
+    @property
+    def holds_signal(self) -> bool:
+        sampled = self.rate > 0 or self.type.lower() in ("eeg", "exg")
+        return self.numeric and sampled and not _MARKER_TYPE.search(self.type) and self.type != DECISIONS_TYPE
+
+    @property
+    def holds_markers(self) -> bool:
+        if self.type == DECISIONS_TYPE or self.holds_signal or not len(self.stamps):
+            return False
+        sparse = len(self.stamps) <= _MAX_MARKERS_PER_SECOND * (np.ptp(self.stamps) + 1)
+        return not self.numeric or bool(_MARKER_TYPE.search(self.type)) or (len(self.labels) == 1 and sparse)
+
+
+def load_streams(path: Path) -> list[Stream]:
+    """Every stream; one that stopped and began again unchanged counts as one."""
+    chunks: defaultdict[int, dict[int, Floats]] = defaultdict(dict)
+
+    def note(values: Any, stamps: Floats, info: Any, stream_id: int) -> tuple[Any, Floats, Any]:
+        if len(stamps):
+            chunks[stream_id][sum(map(len, chunks.values()))] = stamps
+        return values, stamps, info
+
+    loaded, _ = pyxdf.load_xdf(io.BytesIO(_whole_chunks(path)), on_chunk=note, dejitter_timestamps=False)
+    streams: list[Stream] = []
+    for raw in loaded:
+        stream = _stream(path, raw, chunks[raw["info"]["stream_id"]])
+        if not any(_continue(earlier, stream) for earlier in streams):
+            streams.append(stream)
+    names = Counter(stream.name for stream in streams)
+    for stream in streams:
+        if stream.name and names[stream.name] == 1:
+            stream.key = stream.name
+    return streams
+
+
+def _whole_chunks(path: Path) -> bytes:
+    data = path.read_bytes()
+    if data.startswith(b"\x1f\x8b"):
+        data = gzip.decompress(data)
+    if not data.startswith(MAGIC):
+        raise InputError(f"{path} is not an XDF file: it does not start like one. Check the file.")
+    data, intact = mend(data)
+    if not intact and data == MAGIC:
+        raise InputError(f"{path} is cut off within its header and holds no samples. Copy the file again.")
+    if not intact:
+        log.warning("%s is cut off or damaged; reading the samples that are whole.", path)
+    return data
+
+
+def _stream(path: Path, raw: dict[str, Any], chunks: dict[int, Floats]) -> Stream:
+    info = raw["info"]
+    name, count = _text(info, "name"), int(_text(info, "channel_count"))
+    described = (_child(_child(info, "desc"), "channels") or {}).get("channel", [])
+    described = (described + [None] * count)[:count]
+    labels = [_text(channel, "label") or _text(channel, "name") for channel in described]
+    stim = [i for i, channel in enumerate(described) if _MARKER_TYPE.search(_text(channel, "type"))]
+
+    is_text = _text(info, "channel_format") == "string"
+    values = np.array(raw["time_series"], object if is_text else np.float64).reshape(-1, count)
+    for i, channel in enumerate([] if is_text else described):
+        if i not in stim and not is_marker_name(labels[i]):
+            values[:, i] *= microvolts_per(_text(channel, "unit"))
+
+    stamps = raw["time_stamps"]
+    own = np.concatenate([np.empty(0), *chunks.values()])[: len(stamps)]
+    unit = unix_unit(own) if len(own) else None
+    if unit:  # the file's clock offsets are between LSL clocks and do not apply
+        stamps = own * unit
+        if unit != 1:
+            log.warning("%s: stream %r is stamped in fractions of Unix seconds; converted.", path, name)
+    ends = np.cumsum([len(chunk) for chunk in chunks.values()], dtype=int).clip(max=len(stamps)) - 1
+    key, rate = f"{name}#{info['stream_id']}", float(_text(info, "nominal_srate"))
+    order = np.array(list(chunks), int)
+    return Stream(
+        key, name, _text(info, "type"), rate, labels, stim, values, stamps, bool(unit), order, stamps[ends]
+    )
+
+
+def _continue(earlier: Stream, later: Stream) -> bool:
+    """Append `later` to `earlier` if it is the same source after a restart."""
+    same = ("name", "type", "rate", "labels", "numeric", "unix")
+    if any(getattr(earlier, field) != getattr(later, field) for field in same):
+        return False
+    if len(earlier.stamps) and len(later.stamps) and later.stamps[0] < earlier.stamps[-1]:
+        return False
+    for field in ("values", "stamps", "chunk_order", "chunk_stamps"):
+        setattr(earlier, field, np.concatenate([getattr(earlier, field), getattr(later, field)]))
+    return True
+
+
+def _child(node: Any, tag: str) -> Any:
+    """pyxdf gives an XML element as a dict of lists of children, or as its text."""
+    return node[tag][0] if isinstance(node, dict) and node.get(tag) else None
+
+
+def _text(node: Any, tag: str) -> str:
+    child = _child(node, tag)
+    return child.strip() if isinstance(child, str) else ""

@@ -1,0 +1,89 @@
+"""Streams as XDF bytes, with no file or thread of its own."""
+
+import re
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+
+from bci_stream.dsp.arrays import Floats
+from bci_stream.recordings.xdf_chunks import MAGIC, Tag, chunk, numeric_samples, string_sample
+
+_NOT_IN_XML = re.compile("[\0-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class StreamInfo(NamedTuple):
+    name: str
+    type: str
+    rate: float = 0.0
+    channels: tuple[str, ...] = ("",)
+    unit: str = ""
+
+
+@dataclass
+class _Stream:
+    id: int
+    first: float
+    last: float
+    count: int = 0
+
+
+class XdfWriter:
+    """Each method returns the bytes to append. A stream's header goes out with its first samples."""
+
+    def __init__(self) -> None:
+        self._streams: dict[tuple[StreamInfo, str], _Stream] = {}
+
+    def header(self) -> bytes:
+        return MAGIC + chunk(Tag.FILE_HEADER, _xml(_element("info", {"version": "1.0"})))
+
+    def samples(self, info: StreamInfo, samples: Floats, stamps: Floats) -> bytes:
+        """`samples` (n, channels) are stored as float32 only where their type fits into it."""
+        narrow = np.can_cast(samples.dtype, np.float32) and (info, "double64") not in self._streams
+        content = numeric_samples(samples.astype(np.float32 if narrow else np.float64, copy=False), stamps)
+        return self._append(info, "float32" if narrow else "double64", content, stamps)
+
+    def string(self, info: StreamInfo, time: float, text: str) -> bytes:
+        return self._append(info, "string", string_sample(time, text), np.array([time]))
+
+    def footers(self) -> bytes:
+        footers = b""
+        for stream in self._streams.values():
+            facts = {"first_timestamp": stream.first, "last_timestamp": stream.last}
+            info = _element("info", {**facts, "sample_count": stream.count})
+            footers += chunk(Tag.STREAM_FOOTER, _xml(info), stream.id)
+        return footers
+
+    def _append(self, info: StreamInfo, value_format: str, content: bytes, stamps: Floats) -> bytes:
+        head = b""
+        stream = self._streams.get((info, value_format))
+        if stream is None:
+            first = float(stamps[0])
+            stream = self._streams[info, value_format] = _Stream(len(self._streams) + 1, first, first)
+            head = chunk(Tag.STREAM_HEADER, _stream_header(info, value_format), stream.id)
+            head += chunk(Tag.CLOCK_OFFSET, struct.pack("<dd", first, 0.0), stream.id)  # all on one clock
+        stream.last = float(stamps[-1])
+        stream.count += len(stamps)
+        return head + chunk(Tag.SAMPLES, content, stream.id)
+
+
+def _stream_header(info: StreamInfo, value_format: str) -> bytes:
+    layout = {"channel_count": len(info.channels), "nominal_srate": info.rate, "channel_format": value_format}
+    root = _element("info", {"name": info.name, "type": info.type, **layout})
+    channels = SubElement(SubElement(root, "desc"), "channels")
+    channels.extend([_element("channel", {"label": label, "unit": info.unit}) for label in info.channels])
+    return _xml(root)
+
+
+def _element(tag: str, fields: Mapping[str, object]) -> Element:
+    element = Element(tag)
+    for name, value in fields.items():
+        SubElement(element, name).text = _NOT_IN_XML.sub(" ", str(value))
+    return element
+
+
+def _xml(element: Element) -> bytes:
+    return b'<?xml version="1.0"?>' + tostring(element, encoding="unicode").encode()
