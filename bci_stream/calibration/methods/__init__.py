@@ -1,0 +1,1 @@
+"""One module for each calibration method: its search, and the recipe that runs it."""

@@ -1,0 +1,1 @@
+"""Steps that any recipe can put before its method: ICA cleaning and channel selection."""

@@ -1,0 +1,1 @@
+"""Fitted features: what is computed from an epoch, at the timings or through the filters that were learned."""

@@ -1,0 +1,94 @@
+"""What every kind of fitted feature has in common."""
+
+from abc import abstractmethod
+
+import numpy as np
+from pydantic import PositiveInt
+
+from bci_stream.decoding.decoder import LABELS, Label, Learned
+from bci_stream.decoding.parts import Part
+from bci_stream.decoding.signal import Signal
+from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.errors import InputError
+
+BOTH_CLASSES = -1  # in place of a class index, for a timing that belongs to neither
+POWER_FLOOR = 1e-20  # of a unit-RMS epoch; keeps the logarithm of a silent channel finite
+
+
+class Features(Part):
+    """A fixed list of numbers computed from an epoch. None depends on the signal's unit."""
+
+    shape: tuple[PositiveInt, PositiveInt, PositiveInt]  # the (bands, channels, samples) of an epoch
+
+    def __call__(self, epochs: Floats) -> Floats:
+        """(trials, bands, channels, samples) to (trials, size)."""
+        self.check(epochs.shape[1:])
+        return self.compute(unit_rms(epochs))
+
+    def check(self, shape: tuple[int, ...]) -> None:
+        if shape != self.shape:
+            raise InputError(
+                f"The features were fitted to (bands, channels, samples) = {self.shape}, not {shape}. "
+                "Give them epochs of that shape, or calibrate again."
+            )
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """How many features there are."""
+
+    @abstractmethod
+    def compute(self, epochs: Floats) -> Floats:
+        """The features of epochs that already have unit RMS."""
+
+    @abstractmethod
+    def describe(self, signal: Signal, strengths: Floats) -> Learned:
+        """What was learned, given each feature's Fisher ratio."""
+
+
+class Selectable(Features):
+    """Features that can be thinned, so that only the selected ones are computed for a cue."""
+
+    @abstractmethod
+    def take(self, indices: Ints) -> "Selectable":
+        """Just these features, in this order."""
+
+
+def unit_rms(epochs: Floats) -> Floats:
+    """Each of (trials, ...) divided by its own root mean square. A silent trial stays zero."""
+    flat = epochs.reshape(len(epochs), -1)
+    rms = np.sqrt(np.einsum("ij,ij->i", flat, flat, dtype=np.float64) / flat.shape[1])
+    return (flat / np.where(rms > 0, rms, 1).astype(flat.dtype)[:, None]).reshape(epochs.shape)
+
+
+def covariances(epochs: Floats) -> Floats:
+    """(..., channels, samples) to (..., channels, channels), in double precision."""
+    centred = epochs - epochs.mean(axis=-1, keepdims=True, dtype=np.float64)
+    return centred @ centred.swapaxes(-1, -2) / epochs.shape[-1]
+
+
+def require(condition: object, problem: str) -> None:
+    """Refuse a part whose arrays do not fit together."""
+    if not condition:
+        raise ValueError(problem)
+
+
+def within(indices: Ints, low: int, high: int) -> bool:
+    """Whether low <= index < high for every index."""
+    return bool(((low <= indices) & (indices < high)).all())
+
+
+def spans_fit(starts: Ints, lengths: Ints, samples: int) -> bool:
+    return (
+        within(starts, 0, samples)
+        and within(lengths, 1, samples + 1)
+        and within(starts + lengths, 1, samples + 1)
+    )
+
+
+def class_name(index: int) -> Label | None:
+    return None if index == BOTH_CLASSES else LABELS[index]
+
+
+def strongest_first(strengths: Floats) -> Ints:
+    return np.argsort(-strengths, kind="stable")
