@@ -16,16 +16,18 @@ LEAST_SPACING = 1e-9
 LEAST_RANGE = 1e-30
 # Spacings, as shares of the range, are multiplied up for one logarithm. From this start, 64 cannot underflow.
 HEADROOM, FACTORS = 1e300, 64
+SPANS_AT_ONCE = 256
 LANES = 64  # signals that slide side by side, in vector registers
 
 
 @njit(cache=True, nogil=True)
-def _correction(count: int) -> float:
-    """The digamma terms: at whole numbers they come to a harmonic sum."""
-    total = 2 / count - 1
-    for n in range(1, count + 1):
-        total += 1 / n
-    return total
+def _corrections(longest: int) -> Floats:
+    """For each count of samples, the digamma terms (at whole numbers, a harmonic sum) less the headroom."""
+    corrections, harmonic = np.zeros(longest + 1), 0.0
+    for count in range(1, longest + 1):
+        harmonic += 1 / count
+        corrections[count] = harmonic - 1 + (2 - np.log(HEADROOM) * -(-count // FACTORS)) / count
+    return corrections
 
 
 @njit(cache=True, nogil=True)
@@ -35,11 +37,11 @@ def _gather(trial: Floats, spans: Ints, padded: Floats) -> None:
         for t in range(spans[n, 2]):
             row[t] = span[t]
         for t in range(spans[n, 2], len(row)):
-            row[t] = np.nan  # sorts last
+            row[np.uint64(t)] = np.inf  # sorts last
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _of_sorted(padded: Floats, spans: Ints, entropies: Floats) -> None:
+def _of_sorted(padded: Floats, spans: Ints, corrections: Floats, entropies: Floats) -> None:
     for n in range(len(spans)):
         x, count = padded[n], spans[n, 2]
         extent = max(np.float64(x[count - 1] - x[0]), LEAST_RANGE)
@@ -47,19 +49,24 @@ def _of_sorted(padded: Floats, spans: Ints, entropies: Floats) -> None:
         for first in range(0, count, FACTORS):
             product = HEADROOM
             for i in range(first, min(first + FACTORS, count)):
-                product *= max((x[min(i + 1, count - 1)] - x[max(i - 1, 0)]) * scale, LEAST_SPACING)
-            logs += np.log(product) - np.log(HEADROOM)
-        entropies[n] = logs / count + np.log(extent) + _correction(count)
+                product *= max(
+                    (x[np.uint64(min(i + 1, count - 1))] - x[np.uint64(max(i - 1, 0))]) * scale, LEAST_SPACING
+                )
+            logs += np.log(product)
+        entropies[n] = logs / count + np.log(extent) + corrections[count]
 
 
 def entropy_at(trials: Floats, spans: Ints) -> Floats:
     """(trials, n) for checked spans of (row, start, length)."""
     entropies = np.empty((len(trials), len(spans)))
-    padded = np.empty((len(spans), spans[:, 2].max(initial=0)), trials.dtype)
-    for trial, row in zip(trials, entropies, strict=True):
-        _gather(trial, spans, padded)
-        padded.sort()  # NumPy's vectorised sort is several times faster than numba's
-        _of_sorted(padded, spans, row)
+    for first in range(0, len(spans), SPANS_AT_ONCE):
+        part = spans[first : first + SPANS_AT_ONCE]
+        padded = np.empty((len(part), part[:, 2].max()), trials.dtype)
+        corrections = _corrections(padded.shape[1])
+        for n in range(len(trials)):
+            _gather(trials[n], part, padded)
+            padded.sort()  # NumPy's vectorised sort is several times faster than numba's
+            _of_sorted(padded, part, corrections, entropies[n, first:])
     return entropies
 
 
@@ -70,7 +77,7 @@ def slide_entropy(signals: Floats, window: int, entropies: Floats) -> None:
     Each lane keeps its window sorted. A step drops the oldest sample and inserts the newest without a branch.
     """
     rows, samples = signals.shape
-    correction = _correction(window) - np.log(HEADROOM) * ((window + FACTORS - 1) // FACTORS) / window
+    correction = _corrections(window)[window]
     series = np.empty((window + samples, LANES), signals.dtype)
     ordered, updated = (
         np.empty((window + 2, LANES), signals.dtype),

@@ -11,74 +11,128 @@ import numpy as np
 from numba import njit
 from scipy.special import digamma
 
-from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.measures.measure import Tuned
+from bci_stream.measures.simd import (
+    WIDTH,
+    Vector,
+    absolute,
+    full,
+    kernel,
+    lane_sum,
+    less,
+    load,
+    maximum,
+    minimum,
+    store,
+)
 from bci_stream.measures.spans import overlap
 from bci_stream.measures.transforms import standardised
 
-NEIGHBOURS = 3  # _information holds one distance for each, and one for the sample itself
+NEIGHBOURS = 3  # _find_reaches keeps one distance for each, and one for the sample itself
 FAR, NEAR = np.float32(1e30), np.float32(1e-30)
-VECTOR, UNROLL = 16, 4
+STEP = 8  # samples looked at between two checks
+MARGIN = 2 * WIDTH  # of far-away values at both ends of the sorted samples
 
 
 def _prepare(signals: Floats, rate: float) -> Floats:
     return standardised(signals).astype(np.float32)
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _information(x: Floats, y: Floats, count: int, psi: Floats, best: Floats, near: Floats) -> float:
-    """Compares all samples with all, which without branches beats a tree at the length of a trial."""
-    padded = (count + VECTOR - 1) // VECTOR * VECTOR
-    for i in range(padded):
-        best[0, i] = best[1, i] = best[2, i] = best[3, i] = FAR
-        near[0, i] = near[1, i] = 0
-    for first in range(0, count, UNROLL):
-        j = np.uint64(first)
-        others = (x[j], y[j]), (x[j + 1], y[j + 1]), (x[j + 2], y[j + 2]), (x[j + 3], y[j + 3])
-        for i in range(padded):
-            a, b, c, d = best[0, i], best[1, i], best[2, i], best[3, i]
-            for other_x, other_y in others:
-                new = max(abs(x[i] - other_x), abs(y[i] - other_y))
-                a, b, c, d = min(a, new), min(b, max(a, new)), min(c, max(b, new)), min(d, max(c, new))
-            best[0, i], best[1, i], best[2, i], best[3, i] = a, b, c, d
-    for first in range(0, count, UNROLL):
-        j = np.uint64(first)
-        others = (x[j], y[j]), (x[j + 1], y[j + 1]), (x[j + 2], y[j + 2]), (x[j + 3], y[j + 3])
-        for i in range(padded):
-            reach, in_x, in_y = max(best[3, i], NEAR), near[0, i], near[1, i]
-            for other_x, other_y in others:
-                in_x += np.float32(1) if abs(x[i] - other_x) < reach else np.float32(0)
-                in_y += np.float32(1) if abs(y[i] - other_y) < reach else np.float32(0)
-            near[0, i], near[1, i] = in_x, in_y
+@njit(cache=True, nogil=True, inline="always")
+def _next_step(
+    ordered: Floats, end: int, left: int, right: int, values: Vector, reach: Vector
+) -> tuple[int, int, int]:
+    """Widen the range left..right by a step towards samples still within reach: (its start or -1, left, right)."""
+    if right < end and lane_sum(less(ordered[right] - values, reach)) > 0:
+        return right, left, right + STEP
+    if left > MARGIN and lane_sum(less(values - ordered[left - 1], reach)) > 0:
+        return left - STEP, left - STEP, right
+    return -1, left, right
+
+
+@kernel
+def _find_reaches(x: Floats, y: Floats, end: int, reaches: Floats) -> None:
+    """The distance to each sample's third neighbour. x is sorted, so 16 samples at a time search outwards."""
+    for block in range(MARGIN, end, WIDTH):
+        xs, ys = load(x, block), load(y, block)
+        a = b = c = d = less(xs, FAR) * FAR  # lanes past the end look for nothing
+        step, left, right = block, block, block + STEP
+        while step >= 0:
+            for offset in range(STEP):
+                other = np.uint64(step + offset)
+                new = maximum(absolute(xs - x[other]), absolute(ys - y[other]))
+                d = minimum(d, maximum(c, new))
+                c = minimum(c, maximum(b, new))
+                b = minimum(b, maximum(a, new))
+                a = minimum(a, new)
+            step, left, right = _next_step(x, end, left, right, xs, d)
+        store(reaches, block, d)
+
+
+@kernel
+def _sum_psi(x: Floats, end: int, reaches: Floats, psi: Floats, counts: Floats) -> float:
+    """Σ ψ(the number of samples within each one's reach, itself included), for sorted x."""
+    for block in range(MARGIN, end, WIDTH):
+        xs, count = load(x, block), full(0)
+        reach = maximum(load(reaches, block), NEAR) * less(xs, FAR)
+        step, left, right = block, block, block + STEP
+        while step >= 0:
+            for offset in range(STEP):
+                count += less(absolute(xs - x[np.uint64(step + offset)]), reach)
+            step, left, right = _next_step(x, end, left, right, xs, reach)
+        store(counts, block, count)
     total = 0.0
-    for i in range(count):
-        k = NEIGHBOURS
-        if best[3, i] == 0:
-            k = 0
-            for other in range(count):
-                k += x[other] == x[i] and y[other] == y[i]
-        total += psi[k] - psi[np.uint64(near[0, i])] - psi[np.uint64(near[1, i])]
-    return psi[count] + total / count
+    for i in range(MARGIN, end):
+        total += psi[np.uint64(counts[i])]
+    return total
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _search(xs: Floats, ys: Floats, max_lag: int, window: int, psi: Floats, total: Floats) -> None:
-    x, y = np.empty(window + VECTOR, np.float32), np.empty(window + VECTOR, np.float32)
-    best, near = np.empty((NEIGHBOURS + 1, len(x)), np.float32), np.empty((2, len(x)), np.float32)
+@njit(cache=True, nogil=True)
+def _search(
+    xs: Floats, ys: Floats, x_orders: Ints, y_orders: Ints, window: int, psi: Floats, total: Floats
+) -> None:
+    samples, (lags, starts) = xs.shape[1], total.shape
+    buffers, place = np.zeros((6, window + 2 * MARGIN), np.float32), np.empty(samples, np.uint64)
+    x, y, sorted_y, reaches, y_reaches, counts = (
+        buffers[0],
+        buffers[1],
+        buffers[2],
+        buffers[3],
+        buffers[4],
+        buffers[5],
+    )
+    x[:MARGIN], sorted_y[:MARGIN] = -FAR, -FAR
     for trial in range(len(xs)):
-        for row in range(total.shape[0]):
-            for start in range(total.shape[1]):
-                lag = row - max_lag
-                low, high = overlap(lag, start, window, xs.shape[1])
-                if high - low > NEIGHBOURS:
-                    x[:], y[:] = FAR, FAR
-                    for t in range(high - low):
-                        x[t], y[t] = xs[trial, low + t], ys[trial, low + lag + t]
-                    total[row, start] += _information(x, y, high - low, psi, best, near)
+        for cell in range(lags * starts):
+            row, start = divmod(cell, starts)
+            lag = row - lags // 2
+            low, high = overlap(lag, start, window, samples)
+            if high - low <= NEIGHBOURS:
+                continue
+            end = MARGIN
+            for t in x_orders[trial]:
+                if low <= t < high:
+                    x[end], y[end], place[t] = xs[trial, t], ys[trial, t + lag], end
+                    end += 1
+            x[end:], sorted_y[end:] = FAR, FAR
+            _find_reaches(x, y, end, reaches)
+            n, own = MARGIN, 0.0
+            for t in y_orders[trial]:
+                if low <= t - lag < high:
+                    i, k = place[t - lag], NEIGHBOURS
+                    sorted_y[n], y_reaches[n] = y[i], reaches[i]
+                    if reaches[i] == 0:
+                        k = 0
+                        for other in range(MARGIN, end):
+                            k += x[other] == x[i] and y[other] == y[i]
+                    n, own = n + 1, own + psi[k]
+            shared = _sum_psi(x, end, reaches, psi, counts) + _sum_psi(sorted_y, end, y_reaches, psi, counts)
+            total[row, start] += psi[high - low] + (own - shared) / (high - low)
 
 
 def _add_map(x: Floats, y: Floats, max_lag: int, window: int, rate: float, total: Floats) -> None:
-    _search(x, y, max_lag, window, digamma(np.arange(window + 1).clip(1)), total)
+    _search(x, y, x.argsort(), y.argsort(), window, digamma(np.arange(window + 1).clip(1)), total)
 
 
 KRASKOV_MI = Tuned(_add_map, prepare=_prepare, bounds=(-np.inf, np.inf), shortest=NEIGHBOURS + 1)

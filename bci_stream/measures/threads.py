@@ -4,30 +4,30 @@ Kernels are serial and release the GIL, so Python threads run them side by side.
 pool, these threads end with the search, may be started from any thread, and let Ctrl-C through.
 """
 
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from numba import config
 
-BLOCKS_PER_THREAD = 16
-
 
 def for_each(count: int, work: Callable[[int], object]) -> None:
     """Call `work(0)` to `work(count - 1)` on up to NUMBA_NUM_THREADS threads (default: one per core)."""
-    threads = min(count, config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    stopped = False
+    indices = iter(range(count))  # shared: each thread takes the next one
 
-    def run(block: range) -> None:
-        for index in block:
-            if not stopped:
-                work(index)
-
-    if threads <= 1:
-        return run(range(count))
-    size = max(1, count // (threads * BLOCKS_PER_THREAD))
-    with ThreadPoolExecutor(threads) as pool:
+    def run() -> None:
         try:
-            list(pool.map(run, (range(count)[first : first + size] for first in range(0, count, size))))
+            for index in indices:
+                work(index)
         finally:
-            stopped = True
-    return None
+            deque(indices, maxlen=0)  # after an error or Ctrl-C, leave the other threads nothing to start
+
+    extra = min(count, config.NUMBA_NUM_THREADS) - 1  # type: ignore[attr-defined]
+    if extra < 1:
+        run()
+        return
+    with ThreadPoolExecutor(extra) as pool:
+        others = [pool.submit(run) for _ in range(extra)]
+        run()
+    for other in others:
+        other.result()
