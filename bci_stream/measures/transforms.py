@@ -1,6 +1,7 @@
-"""Per-channel transforms of whole trials, (..., samples), that measures start from."""
+"""Transforms of single signals, (..., samples), that measures start from."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.signal import hilbert
@@ -11,13 +12,31 @@ Complex = NDArray[np.complexfloating]
 WAVENUMBER = 6.0
 LOWEST_HZ = 2.0
 WAVELETS_PER_OCTAVE = 3
+SHORTEST_SPECTRUM = 16
 
 
-def standardised(signals: Floats, rate: float = 0.0) -> Floats:
+def standardised(signals: NDArray[np.inexact], rate: float = 0.0) -> NDArray:
     """Mean 0 and variance 1. A flat signal becomes 0."""
-    centred = signals - signals.mean(axis=-1, keepdims=True, dtype=np.float64)
+    centred = signals - signals.mean(axis=-1, keepdims=True, dtype=np.result_type(signals, np.float64))
     spread = centred.std(axis=-1, keepdims=True)
     return centred / np.where(spread > 0, spread, np.inf)
+
+
+def quartile_range(signal: Floats) -> float:
+    """Of one signal, as `scipy.stats.iqr` in a tenth of the time."""
+    last = len(signal) - 1
+    low, high = np.interp([last / 4, 3 * last / 4], np.arange(last + 1), np.sort(signal))
+    return high - low
+
+
+def spectrogram(signal: Floats, rate: float) -> Complex:
+    """(frequencies, segments) of one standardised signal, without 0 Hz.
+
+    Hamming segments overlap by half, and last a quarter of the signal or 1 s, whichever is shorter.
+    """
+    length = max(min(len(signal), int(4 * rate)), SHORTEST_SPECTRUM) // 4
+    segments = sliding_window_view(standardised(signal), length)[:: length // 2]
+    return fft.rfft(segments * np.hamming(length))[:, 1:].T
 
 
 def analytic(signals: Floats) -> Complex:
