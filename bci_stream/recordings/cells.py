@@ -2,10 +2,11 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "?"})
-_DECORATION = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" \xa0\u202f\u2009'’")})
+_DECORATION = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" '’")})
 _CLOCK = re.compile(
     r"(?:[\w./, -]{6,20}?[ T_])?(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?) ?([ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
@@ -15,8 +16,8 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 def clean(cell: str) -> str:
-    """A cell without padding, invisible characters or a spreadsheet's ="..." wrapping."""
-    cell = cell.replace("\u200b", "").strip()
+    """A cell without padding, invisible or full-width characters, or a spreadsheet's ="..." wrapping."""
+    cell = unicodedata.normalize("NFKC", cell).replace("\u200b", "").strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
@@ -60,7 +61,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def time_of_day(cell: str) -> float | None:
     """Seconds since midnight, from a time with or without a date. The date, often ambiguous, is not needed."""
-    clock = _CLOCK.fullmatch(cell.replace("\u202f", " "))
+    clock = _CLOCK.fullmatch(cell)
     if not clock:
         return None
     hours = int(clock[1] or 0)

@@ -96,6 +96,8 @@ def column_markers(
         if np.abs(values - values.round()).max() < 0.09:  # codes that were stored scaled, like a signal
             values = values.round()
     changes = values[1:] != values[:-1]
+    for row in np.flatnonzero(changes) if values.dtype == object else ():
+        changes[row] = normalise(values[row]) != normalise(values[row + 1])  # "Left" continues "left"
     if trials is not None:
         changes |= trials[1:] != trials[:-1]
     starts = np.flatnonzero(np.r_[True, changes])

@@ -37,11 +37,11 @@ def read_delimited(path: Path, options: Options) -> Source:
         raise InputError(f"{path} has more columns than rows. Transpose it, so that each row is one sample.")
 
     samples = table.numbers(layout.signals)
-    if missing := int(np.isnan(samples).sum()):
-        log.warning("%s: %d values are missing; they are read as NaN.", path, missing)
     names = [_name_and_unit(table, column) for column in layout.signals]
-    with np.errstate(over="ignore"):
-        samples *= [microvolts_per(unit) for _, unit in names]
+    samples *= [microvolts_per(unit) for _, unit in names]
+    if (missing := ~np.isfinite(samples)).any():
+        samples[missing] = np.nan
+        log.warning("%s: %d values are missing or infinite; they are read as NaN.", path, missing.sum())
     stamps, rate = timeline(path, *_times(table, layout), options.rate or layout.rate)
     if stamps is None:
         stamps = np.arange(len(samples)) / rate

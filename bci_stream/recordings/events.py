@@ -1,5 +1,6 @@
 """Markers from a table of events, such as a BIDS events.tsv."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from bci_stream.recordings.cells import is_missing
 from bci_stream.recordings.recording import Marker
 from bci_stream.recordings.table import Table
 from bci_stream.recordings.timing import unix_unit
+
+log = logging.getLogger(__name__)
 
 
 def events_beside(path: Path) -> Path | None:
@@ -28,11 +31,15 @@ def read_events(path: Path, stamps: Floats, marker_column: str | None) -> list[M
     table.require([onset])
     values = table.texts(_value_column(table, marker_column))
     times = _times(table, onset, stamps)
-    return [
+    events = [
         Marker(float(time), table.spelt(value))
         for time, value in zip(times, values, strict=True)
-        if np.isfinite(time) and not is_missing(value)
+        if not is_missing(value)
     ]
+    placed = [event for event in events if np.isfinite(event.time)]
+    if len(placed) < len(events):
+        log.warning("%s: left out %d events with no onset in the recording.", path, len(events) - len(placed))
+    return placed
 
 
 def _onset_column(table: Table) -> int:

@@ -1,6 +1,7 @@
 """Which markers are cues, and for which hand."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -31,14 +32,16 @@ _MAX_LISTED = 12
 
 
 def normalise(value: MarkerValue) -> str:
-    """One spelling for a marker: lower case, single spaces, plain numbers.
+    """One spelling for a marker: lower case, single spaces, plain numbers, no full stop.
 
     2, 2.0, b"2", "2.000", "S  2" and "Stimulus/S  2" all give "2". Bytes that are not UTF-8 are read
     as Windows-1252.
     """
     if isinstance(value, bytes):
         value = decode_label(value)
-    text = " ".join(str(value).replace("\0", " ").replace("\ufeff", " ").lower().split())
+    text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", str(value)).lower())
+    text = " ".join(text.replace("\0", " ").replace("\ufeff", " ").split())
+    text = text.rstrip(". ") or text
     if prefix := _BRAINVISION.match(text):
         text = text[prefix.end() :]
     if _SCIENTIFIC.fullmatch(text):

@@ -15,9 +15,16 @@ from bci_stream.errors import InputError
 from bci_stream.recordings.columns import is_marker_name
 from bci_stream.recordings.recording import Marker
 from bci_stream.recordings.source import Options, Source
+from bci_stream.recordings.structure import check_fif, check_gdf, check_matlab
 
 log = logging.getLogger(__name__)
 
+_READERS = {
+    ".gdf": (check_gdf, "read_raw_gdf"),
+    ".vhdr": (None, "read_raw_brainvision"),
+    ".set": (check_matlab, "read_raw_eeglab"),
+    ".fif": (check_fif, "read_raw_fif"),
+}
 _SIGNS_OF_A_CUT = re.compile(
     r"outside (the )?data range|invalid tag|truncated|does not match the file size", re.I
 )
@@ -44,10 +51,7 @@ def read_with_mne(path: Path, options: Options) -> Source:
             log.warning("%s: %s", path, note)
 
     stim = [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
-    for i, channel in enumerate(raw.info["chs"]):
-        in_volts = channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V
-        if in_volts and i not in stim and not _holds_codes(channel["ch_name"], samples[:, i]):
-            samples[:, i] *= 1e6
+    _to_microvolts(samples, raw.info["chs"], stim)
     annotations = zip(raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True)
     markers = [Marker(float(onset), str(text)) for onset, text in annotations]
     return Source(samples, raw.ch_names, rate, None, markers, stim)
@@ -57,18 +61,31 @@ def _silence(record: logging.LogRecord) -> bool:
     return False  # MNE logs to stdout, which is for results
 
 
+def _to_microvolts(samples: Floats, channels: list[dict[str, Any]], stim: list[int]) -> None:
+    """MNE also says volts where it does not know the unit. EEG never reaches a volt, so that is left alone."""
+    in_volts = [
+        i
+        for i, channel in enumerate(channels)
+        if channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V
+        and i not in stim
+        and not _holds_codes(channel["ch_name"], samples[:, i])
+    ]
+    some = samples[:: len(samples) // 1000 + 1, in_volts]
+    if (np.abs(some) >= 1).sum() <= some.size / 2:
+        for i in in_volts:
+            samples[:, i] *= 1e6
+
+
 def _holds_codes(name: str, values: Floats) -> bool:
     return is_marker_name(name) and bool(np.abs(values).max() >= 1)
 
 
 def _open(path: Path) -> Any:
-    readers = {
-        ".gdf": mne.io.read_raw_gdf,
-        ".vhdr": mne.io.read_raw_brainvision,
-        ".set": mne.io.read_raw_eeglab,
-    }
+    check, reader = _READERS.get(path.suffix.lower(), _READERS[".fif"])  # or .fif.gz
+    if check:
+        check(path)
     try:
-        return readers.get(path.suffix.lower(), mne.io.read_raw_fif)(path)
+        return getattr(mne.io, reader)(path)
     except FileNotFoundError as error:
         missing = Path(error.filename).name if error.filename else error
         raise InputError(

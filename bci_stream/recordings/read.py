@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _SUMMARY_STIM = ("sti014", "sti101")  # in FIF, the sum of the single trigger lines
 
 
+@np.errstate(all="ignore")  # damaged numbers overflow; the result is checked instead
 def read_recording(
     path: str | Path,
     *,

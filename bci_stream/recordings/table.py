@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _SEPARATORS = "\t;|, "  # the comma comes late because it may be a decimal mark
 _BLANK = re.compile(r'[\s,;|"]*')
 _RULE = re.compile(r"[\s|:+]*[-=]{3}[-=\s|:+,;]*")
-_COMMENT = re.compile(r'\s*"?(%|//|#(?!N/A))')
+_COMMENT = re.compile(r'\s*"?(%|//|#(?![A-Z/0]{3,6}[!?]|N/A))')  # not a spreadsheet's #DIV/0!
 _SAMPLE_ROWS = 200
 _MAX_LINES_IN_CELL = 5
 
@@ -41,11 +41,7 @@ class Table:
             raise InputError(f"{path} holds no rows of data. Check that it is the right file.")
         self._separator = self._find_separator()
         width = Counter(len(_trimmed(self.split(line))) for line in self._sample_lines()).most_common(1)[0][0]
-        first = next((i for i, (_, line) in enumerate(self._rows) if self._is_data(line, width)), None)
-        if first is None:
-            raise InputError(f"{path} holds no rows of numbers. Check that it is the right file.")
-        if _numbers_its_columns(self.split(self._rows[first][1])) and first + 1 < len(self._rows):
-            first += 1
+        first = self._first_data_row(width)
         above = [line for line_number, line in lines[:1000] if line_number < self._rows[first][0]]
         self.notes = "\n".join(above)
         repeated = set(above)  # where files were joined, headings come again
@@ -107,9 +103,12 @@ class Table:
 
     def require(self, columns: Sequence[int]) -> None:
         """Check that every row reaches these columns. A cut-off last row, or a footer, is left out."""
-        while len(self) > 1 and not self._is_whole(self._rows[-1][1], columns):
-            line_number, _ = self._rows.pop()
-            log.warning("%s: line %d is cut off or holds no data; left out.", self.path, line_number)
+        shortest = max(min(map(len, self._sample[:-1]), default=0), max(columns) + 1)
+        end = None
+        while len(self) > 1 and not self._is_whole(self._rows[-1][1], columns, shortest):
+            end, _ = self._rows.pop()
+        if end:
+            log.warning("%s is cut off or holds no data from line %d on; that is left out.", self.path, end)
         for line_number, line in self._rows:
             row = self.split(line)
             if len(row) <= max(columns) or any(map(clean, row[len(self.names) :])):
@@ -118,11 +117,9 @@ class Table:
                     "columns. Mend or delete that line."
                 )
 
-    def _is_whole(self, line: str, columns: Sequence[int]) -> bool:
+    def _is_whole(self, line: str, columns: Sequence[int], shortest: int) -> bool:
         row = [clean(cell) for cell in self.split(line)]
-        if len(row) <= max(columns) or re.fullmatch(r"(grand )?total|sum|mean|average", row[0].lower()):
-            return False
-        if len(row) < min(map(len, self._sample[:-1]), default=0):
+        if len(row) < shortest or re.fullmatch(r"(grand )?total|sum|mean|average", row[0].lower()):
             return False
         return any(is_number(row[column]) or time_of_day(row[column]) is not None for column in columns)
 
@@ -165,6 +162,18 @@ class Table:
         )
         return next(splits, ";")
 
+    def _first_data_row(self, width: int) -> int:
+        first = next((i for i, (_, line) in enumerate(self._rows) if self._is_data(line, width)), None)
+        if first is None:
+            raise InputError(f"{self.path} holds no rows of numbers. Check that it is the right file.")
+        *above, row = (_trimmed(self.split(line)) for _, line in self._rows[max(first - 2, 0) : first + 1])
+        numbers = [sum(is_number(clean(cell)) for cell in cells) for cells in above if len(cells) >= width]
+        if len(numbers) == 2 and numbers[0] == 0 and numbers[1] >= max(self._usual_values / 2, 1):
+            return first - 1  # under the headings, a row with a faulty cell
+        if not numbers and _numbers_its_columns(row) and first + 1 < len(self._rows):
+            return first + 1
+        return first
+
     def _is_data(self, line: str, width: int) -> bool:
         cells = [clean(cell) for cell in _trimmed(self.split(line))]
         filled = [cell for cell in cells if not is_missing(cell)]
@@ -179,6 +188,8 @@ class Table:
         return float(np.median([sum(is_number(clean(cell)) for cell in row) for row in rows]))
 
     def _headings(self, above: list[str], width: int) -> tuple[list[str], list[str]]:
+        while len(above) > 1 and _COMMENT.match(above[-1]) and len(self.split(above[-1])) < width - 1:
+            above = above[:-1]  # a remark between the headings and the data
         rows = [
             [clean(cell) for cell in self.split(_COMMENT.sub("", line, 1).lstrip(" "))] for line in above[-2:]
         ]
@@ -234,6 +245,6 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _numbers_its_columns(cells: list[str]) -> bool:
-    """pandas heads unnamed columns 0, 1, 2, ..."""
-    filled = [cell for cell in map(clean, cells) if cell]
+    """pandas heads unnamed columns 0, 1, 2, ..., and some caps number their electrodes."""
+    filled = [cell for cell in map(clean, cells) if is_number(cell)]
     return len(filled) > 2 and any(filled == [str(i + start) for i in range(len(filled))] for start in (0, 1))

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from bci_stream.errors import InputError
@@ -16,12 +17,15 @@ _BYTE_ORDER_MARKS = (  # UTF-32's begins like UTF-16's, so it goes first
     (codecs.BOM_UTF8, "utf-8"),
 )
 _DOCUMENTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf", b"%PDF")
+_CELL_PADDING = re.compile(r'(?<!\0)\0++(?=[\t,;|"\r\n])')  # of fixed-width exports
+# What "surrogateescape" makes of each byte that is not UTF-8, and that byte in Windows-1252.
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_text(path: str | Path) -> str:
     """A text file however it was saved, with "\\n" ending its lines and no byte-order mark.
 
-    UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read as Windows-1252, with a warning.
+    UTF-8, UTF-16 and UTF-32 are recognised. Any other byte is read as Windows-1252, with a warning.
     """
     try:
         raw = Path(path).read_bytes()
@@ -37,14 +41,14 @@ def read_text(path: str | Path) -> str:
         try:
             text = raw.decode()
         except UnicodeDecodeError as error:
-            text = raw.decode("cp1252", "replace")
+            text = raw.decode(errors="surrogateescape").translate(_STRAY_BYTES)
             log.warning(
                 "%s is not UTF-8 (line %d); read as Windows-1252. If names look wrong, save it as UTF-8.",
                 path,
                 raw.count(b"\n", 0, error.start) + 1,
             )
     text = text.replace("\ufeff", "").rstrip("\0\x1a")  # what a power cut, or DOS, leaves at the end
-    if "\0" in text:
+    if "\0" in text and "\0" in (text := _CELL_PADDING.sub("", text)):
         raise InputError(f"{path} holds binary data, not text. Check that it is the right file.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -11,28 +11,7 @@ from bci_stream.errors import InputError
 log = logging.getLogger(__name__)
 
 _USUAL_RATES = np.array(
-    [
-        100,
-        125,
-        128,
-        160,
-        200,
-        220,
-        250,
-        256,
-        300,
-        400,
-        500,
-        512,
-        600,
-        1000,
-        1024,
-        1200,
-        2000,
-        2048,
-        4000,
-        5000,
-    ]
+    [100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048, 4000]
 )
 _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _UNIX_SECONDS = (9e8, 5e9)  # 1998 to 2128; no computer has been up for as long

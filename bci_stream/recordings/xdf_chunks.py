@@ -14,6 +14,7 @@ from bci_stream.recordings.text import decode_label
 MAGIC = b"XDF:"
 DECISIONS_TYPE = "Decisions"  # a stream of this type is the service's output, never its cues
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+_MAX_STREAM_CHANNELS = 2**16  # any stream, not only EEG
 _VALUE_BYTES = {"string": 0, "int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
 
 
@@ -88,7 +89,10 @@ def _mend_chunk(body: bytes, layouts: dict[int, _Layout]) -> tuple[bytes, bool]:
         content = decode_label(content).encode()
         info = ElementTree.fromstring(content.decode())
         value_bytes = _VALUE_BYTES[info.findtext("channel_format", "")]
-        layouts[stream_id] = _Layout(int(info.findtext("channel_count", "")), value_bytes)
+        channels = int(info.findtext("channel_count", ""))
+        if not 0 < channels <= _MAX_STREAM_CHANNELS:
+            return b"", False
+        layouts[stream_id] = _Layout(channels, value_bytes)
     elif stream_id not in layouts:
         return b"", False
     elif tag == Tag.SAMPLES:

@@ -1,9 +1,9 @@
 """The streams of an XDF file, loaded by pyxdf."""
 
-import gzip
 import io
 import logging
 import re
+import zlib
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +26,7 @@ logging.getLogger("pyxdf.pyxdf").addFilter(lambda record: "clock-segments" not i
 
 _MARKER_TYPE = re.compile("marker|event|trig|stim", re.IGNORECASE)
 _MAX_MARKERS_PER_SECOND = 20
+_MAX_COMPRESSION = 100
 
 
 @dataclass(eq=False)
@@ -84,7 +85,7 @@ def load_streams(path: Path) -> list[Stream]:
 def _whole_chunks(path: Path) -> bytes:
     data = path.read_bytes()
     if data.startswith(b"\x1f\x8b"):
-        data = gzip.decompress(data)
+        data = _unzipped(path, data)
     if not data.startswith(MAGIC):
         raise InputError(f"{path} is not an XDF file: it does not start like one. Check the file.")
     data, intact = mend(data)
@@ -93,6 +94,18 @@ def _whole_chunks(path: Path) -> bytes:
     if not intact:
         log.warning("%s is cut off or damaged; reading the samples that are whole.", path)
     return data
+
+
+def _unzipped(path: Path, data: bytes) -> bytes:
+    """As much as is there; `gzip` gives nothing of a file that is cut off."""
+    limit = max(_MAX_COMPRESSION * len(data), 2**26)
+    unzipped = zlib.decompressobj(wbits=31).decompress(data, limit)
+    if len(unzipped) == limit:
+        raise InputError(
+            f"{path} unpacks to over {_MAX_COMPRESSION} times its size, which EEG does not. If it is the "
+            "right file, unpack it with gunzip first."
+        )
+    return unzipped
 
 
 def _stream(path: Path, raw: dict[str, Any], chunks: dict[int, Floats]) -> Stream:
