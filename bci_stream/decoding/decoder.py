@@ -16,7 +16,6 @@ from bci_stream.dsp.arrays import Floats
 Label = Literal["left", "right"]
 LABELS: tuple[Label, Label] = ("left", "right")  # class 0 and class 1
 BLOCK_SECONDS = 1.0
-STEP_SECONDS = 0.25
 
 
 class Timing(BaseModel):
@@ -42,12 +41,12 @@ class Learned(BaseModel):
 
 
 class Trial(ABC):
-    """One cue being decoded. `epoch` is always the same contiguous (bands, channels, samples) array."""
+    """One cue being decoded. `epoch` is always the same float32 (bands, channels, samples) array."""
 
     def advance(self, epoch: Floats, filled: int) -> float | None:
         """Do the work that the first `filled` samples allow; return the score so far, if there is one.
 
-        Called every `STEP_SECONDS` before `finish`. A spoiled or early-decided trial is never finished.
+        Called every `Signal.step` samples before `finish`, which a spoiled or early-decided trial skips.
         """
         return None
 
@@ -68,7 +67,7 @@ class Session(ABC):
     def observe(self, block: Floats) -> None:  # noqa: B027 (optional)
         """See the next `BLOCK_SECONDS` of filtered signal, (bands, channels, samples), cue or no cue.
 
-        Blocks with a flat, railed or NaN channel are withheld.
+        Blocks with a flat, railed or NaN channel or a huge artefact are withheld.
         """
 
     def snapshot(self) -> Any:

@@ -41,3 +41,14 @@ class Part(BaseModel):
         super().__init_subclass__(**kwargs)
         if "kind" in cls.__dict__:
             KINDS[cls.kind] = cls
+
+
+def plain(value: Any) -> Any:
+    """A part, or any of its fields, as JSON values."""
+    if isinstance(value, Part):
+        value = {name: getattr(value, name) for name in type(value).model_fields}
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -12,6 +12,7 @@ from bci_stream.dsp.filters import band_delays
 from bci_stream.limits import MAX_BANDS, MAX_CHANNELS, MAX_WINDOW_SECONDS, MAX_WORKING_RATE, MIN_RATE
 
 Reference = Literal["average", "none"]
+STEP_SECONDS = 0.25
 
 
 class Signal(Part):
@@ -49,6 +50,11 @@ class Signal(Part):
     def first_sample(self) -> int:
         """Samples from the cue to the epoch's start."""
         return round(self.window[0] * self.rate)
+
+    @cached_property
+    def step(self) -> int:
+        """Samples from one look at a trial to the next."""
+        return round(STEP_SECONDS * self.rate)
 
     @cached_property
     def shape(self) -> tuple[int, int, int]:

@@ -1,6 +1,7 @@
 """A stateful causal filter bank."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numba import njit
@@ -15,8 +16,13 @@ NOTCH_QUALITY = 12
 
 def design(bands: Bands, rate: float, order: int) -> Floats:
     """(bands, sections, 6): a Butterworth band-pass per band, then a notch at each mains frequency."""
+    return np.array([_sections(low, high, rate, order) for low, high in bands])
+
+
+@lru_cache(maxsize=256)
+def _sections(low: float, high: float, rate: float, order: int) -> Floats:
     notches = [np.concatenate(iirnotch(hz, NOTCH_QUALITY, fs=rate)) for hz in MAINS_HZ if hz < rate / 2]
-    return np.array([[*butter(order, band, "bandpass", output="sos", fs=rate), *notches] for band in bands])
+    return np.array([*butter(order, (low, high), "bandpass", output="sos", fs=rate), *notches])
 
 
 def band_delays(bands: Bands, rate: float, order: int) -> Floats:
@@ -70,6 +76,3 @@ class FilterBank:
     def __call__(self, samples: Floats) -> Floats:
         """(samples, channels) to (samples, bands, channels)."""
         return _filter(samples, self._mixing, self._sections, self._state)
-
-    def reset(self) -> None:
-        self._state[:] = 0

@@ -1,1 +1,1 @@
-"""Fitted features: what is computed from an epoch, at the timings or through the filters that were learned."""
+"""Fitted features: what is computed from an epoch, at learned timings or through learned filters."""

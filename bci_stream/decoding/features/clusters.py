@@ -89,7 +89,7 @@ class ClusterFeatures(Selectable):
 
 
 def _summarise(values: Floats) -> Floats:
-    """(trials, pairs) to (trials, SUMMARIES). Quartiles as `numpy.quantile` has them, in a fifth of its time."""
+    """(trials, pairs) to (trials, SUMMARIES). The quartiles are `numpy.quantile`'s, without its overhead."""
     ordered = np.sort(values, axis=1)
     below, quarters = np.divmod(np.arange(5) * (values.shape[1] - 1), 4)
     low, high = ordered[:, below], ordered[:, below + (quarters > 0)]

@@ -1,0 +1,82 @@
+"""A person's calibrated model."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import JsonValue, PositiveFloat
+
+from bci_stream.decoding.decoder import BLOCK_SECONDS, Decoder, Learned
+from bci_stream.decoding.model_file import damaged, read_part, write_part
+from bci_stream.decoding.parts import Part, plain
+from bci_stream.decoding.signal import Signal
+from bci_stream.decoding.summary import Summary
+from bci_stream.recordings.markers import USUAL, MarkerMap
+
+
+class Model(Part):
+    """Everything needed to turn one person's EEG into decisions."""
+
+    kind = "model"
+
+    signal: Signal
+    decoder: Decoder
+    scale: PositiveFloat = 1.0  # turns the decoder's scores into calibrated log odds
+    left: tuple[str, ...] = ()  # the markers that cue each hand; none means the usual ones
+    right: tuple[str, ...] = ()
+    channel_names: tuple[str, ...] = ()  # for a source that has no labels
+    recipe: dict[str, JsonValue] = {}
+    calibration: Summary | None = None  # None for the population model
+
+    @property
+    def markers(self) -> MarkerMap:
+        return MarkerMap(self.left, self.right) if self.left else USUAL
+
+    @property
+    def learned(self) -> Learned:
+        return self.decoder.describe(self.signal)
+
+    def describe(self) -> dict[str, Any]:
+        """What was learned, as plain JSON values."""
+        return {
+            "recipe": self.recipe,
+            "channels": list(self.signal.channels),
+            "channel_names": list(self.channel_names),
+            "rate": self.signal.rate,
+            "bands": plain(self.signal.bands),
+            "window": list(self.signal.window),
+            "markers": {"left": list(self.markers.left), "right": list(self.markers.right)},
+            "calibration": plain(self.calibration),
+            **self.learned.model_dump(mode="json"),
+        }
+
+    def save(self, path: str | Path, overwrite: bool = False) -> None:
+        """Write the model file, whole or not at all."""
+        write_part(self, Path(path), overwrite)
+
+    def rehearse(self) -> None:
+        """Decode noise once. This warms every kernel, and fails if the parts do not fit together."""
+        epoch = np.random.default_rng(0).standard_normal(self.signal.shape, dtype=np.float32)
+        block = np.random.default_rng(1).standard_normal(
+            (*epoch.shape[:2], round(BLOCK_SECONDS * self.signal.rate)), dtype=np.float32
+        )
+        session = self.decoder.start(self.signal)
+        session.restart()
+        session.observe(block)
+        trial = session.open(session.snapshot())
+        for filled in range(self.signal.step, epoch.shape[-1], self.signal.step):
+            trial.advance(epoch, filled)
+        if not np.isfinite(trial.finish(epoch)):
+            raise ValueError("its score is not a number")
+
+
+def load_model(path: str | Path) -> Model:
+    """Open a model file written by this release or any earlier one."""
+    model = read_part(Path(path), Model)
+    try:
+        with np.errstate(all="ignore"):
+            model.rehearse()
+            model.describe()
+    except Exception as error:  # any mismatch between its arrays
+        raise damaged(Path(path), error) from error
+    return model

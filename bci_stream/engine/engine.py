@@ -1,0 +1,158 @@
+"""Chunks and cues in, events out. The engine has no socket, thread or clock of its own."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bci_stream.decoding.decoder import LABELS, Label, Trial
+from bci_stream.decoding.model import Model
+from bci_stream.dsp.montage import name_channels
+from bci_stream.engine.chunks import as_chunk, slices
+from bci_stream.engine.events import Decision, Probabilities, Progress
+from bci_stream.engine.frontend import Frontend
+from bci_stream.engine.schedule import Cue, Outcome, Schedule
+from bci_stream.errors import InputError
+from bci_stream.limits import MAX_PENDING_CUES
+
+TEACHABLE_TRIALS = 8
+
+
+class Engine:
+    """Decodes one person's EEG.
+
+    channels, rate: the source's labels and nominal rate; by default the model's own.
+    adapt: follow drift, without labels.
+    progress: also give `Progress` events during each trial.
+    confidence: decide as soon as one hand's probability reaches this.
+    marker_offset: seconds added to each cue's time, where the EEG lags its markers.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        channels: Sequence[str] | None = None,
+        rate: float | None = None,
+        *,
+        adapt: bool = True,
+        progress: bool = False,
+        confidence: float | None = None,
+        marker_offset: float = 0.0,
+    ) -> None:
+        check_options(confidence, marker_offset)
+        self.model = model
+        self._progress, self._offset = progress, marker_offset
+        self._enough = math.log(confidence / (1 - confidence)) / model.scale if confidence else math.inf
+        self._session = model.decoder.start(model.signal, adapt)
+        self._decided: OrderedDict[int, Trial] = OrderedDict()
+        self._cue_id = self._seq = 0
+        self._begin(model.signal.channels if channels is None else channels, rate or model.signal.rate)
+
+    def push(self, samples: ArrayLike, stamps: ArrayLike | None = None) -> list[Decision | Progress]:
+        """Take (samples, channels) in any unit. With no `stamps`, time runs from 0 at the nominal rate."""
+        events: list[Decision | Progress] = []
+        timeline = self._frontend.timeline
+        values, times = as_chunk(samples, stamps, len(self._labels), timeline)
+        for part, clock_reset in slices(times, timeline):
+            if clock_reset:
+                events += self.restart(reason="the EEG's clock stepped back")
+            self._frontend.write(np.ascontiguousarray(values[part], np.float64), times[part])
+            events += self._events()
+        return events if len(times) else list(self._events())
+
+    def cue(self, time: float, cue_id: int | None = None) -> int:
+        """Start a trial at `time`, past or future, and return its id. A later `push` returns its decision."""
+        if not math.isfinite(time):
+            raise InputError(f"A cue's time must be a number of seconds, not {time}.")
+        if len(self._schedule.cues) >= MAX_PENDING_CUES:
+            raise InputError(f"{MAX_PENDING_CUES} cues are already waiting for EEG.")
+        self._cue_id = self._cue_id + 1 if cue_id is None else cue_id
+        self._schedule.cues.append(Cue(self._cue_id, time + self._offset))
+        return self._cue_id
+
+    def restart(
+        self,
+        channels: Sequence[str] | None = None,
+        rate: float | None = None,
+        reason: str = "the EEG stream restarted",
+    ) -> list[Decision]:
+        """Begin a new recording or connection. Adaptation carries over; trials under way are refused."""
+        cues = self._schedule.cues
+        self._begin(self._labels if channels is None else channels, rate or self._frontend.timeline.rate)
+        self._schedule.cues = [cue for cue in cues if cue.anchor is None]
+        return [self._refuse(cue, reason) for cue in cues if cue.anchor is not None]
+
+    def flush(self, reason: str = "the EEG ended first", before: float = math.inf) -> list[Decision]:
+        """Refuse the waiting cues whose windows should have ended before the time `before`."""
+        limit, cues = before - self.model.signal.window[1], self._schedule.cues
+        self._schedule.cues = [cue for cue in cues if cue.time >= limit]
+        return [self._refuse(cue, reason) for cue in cues if cue.time < limit]
+
+    def teach(self, cue_id: int, label: Label) -> None:
+        """Learn from the true class of a cue that was just decided. Never needed for decoding."""
+        if label not in LABELS:
+            raise InputError(f"A label is left or right, not {label!r}.")
+        if trial := self._decided.pop(cue_id, None):
+            trial.learn(label)
+
+    @property
+    def bad_channels(self) -> dict[str, str]:
+        """What was wrong with each channel in the last second."""
+        return self._frontend.bad_channels()
+
+    @property
+    def effective_rate(self) -> float | None:
+        """The source's true rate by its stamps, once a few seconds are in."""
+        return self._frontend.timeline.effective_rate()
+
+    @property
+    def slack(self) -> float:
+        """Seconds of signal that must still come before a trial under way needs attention."""
+        return self._schedule.samples_until_due() / self.model.signal.rate
+
+    def _begin(self, labels: Sequence[str], rate: float) -> None:
+        self._frontend = Frontend(self.model.signal, name_channels(labels, self.model.channel_names), rate)
+        self._labels = tuple(labels)
+        self._schedule = Schedule(self._frontend, self._session, self._enough)
+
+    def _events(self) -> Iterator[Decision | Progress]:
+        for outcome in self._schedule.run():
+            if outcome.score is not None and (outcome.final or self._progress):
+                yield self._scored(outcome, outcome.score * self.model.scale)
+            elif outcome.final:
+                yield self._refuse(outcome.cue, outcome.reason or "")
+
+    def _scored(self, outcome: Outcome, log_odds: float) -> Decision | Progress:
+        cue, signal, probabilities = outcome.cue, self.model.signal, Probabilities.from_log_odds(log_odds)
+        self._seq += 1
+        if not outcome.final:
+            elapsed = (signal.first_sample + cue.filled) / signal.rate
+            return Progress(seq=self._seq, cue_id=cue.id, elapsed=elapsed, probabilities=probabilities)
+        if cue.work and cue.filled == signal.shape[2]:
+            self._decided[cue.id] = cue.work[0]
+            if len(self._decided) > TEACHABLE_TRIALS:
+                self._decided.popitem(last=False)
+        return Decision(
+            seq=self._seq,
+            cue_id=cue.id,
+            label=LABELS[int(log_odds > 0)],
+            probabilities=probabilities,
+            cue_time=cue.time - self._offset,
+            window_end=outcome.stamp,
+            reason=None,
+        )
+
+    def _refuse(self, cue: Cue, reason: str) -> Decision:
+        self._seq += 1
+        decision = Decision.refusal(cue.id, cue.time - self._offset, reason)
+        decision.seq = self._seq
+        return decision
+
+
+def check_options(confidence: float | None, marker_offset: float) -> None:
+    if confidence is not None and not 0.5 < confidence < 1:
+        raise InputError(f"--confidence must lie between 0.5 and 1, not {confidence:g}.")
+    if not abs(marker_offset) <= 10:
+        raise InputError(f"--marker-offset is in seconds, and must lie within ±10, not {marker_offset:g}.")
