@@ -22,9 +22,11 @@ RANK_TOLERANCE = 1e-5  # of the largest singular value; features come from singl
 def fit_classifier(name: Classifier, values: Floats, labels: Ints, standardise: bool = True) -> Scorer:
     """Fit to (trials, features) values and labels of 0 (left) and 1 (right).
 
-    Features are centred and, with `standardise`, scaled to unit variance. The classes count as equally
-    likely however many trials each has, except in the votes of `knn` and the threshold of `fld`.
+    Features are centred and, with `standardise`, scaled to unit variance; `fld` takes them unscaled,
+    as published. The classes count as equally likely however many trials each has, except in the votes of
+    `knn` and the threshold of `fld`.
     """
+    standardise = standardise and name != "fld"
     centre, spread = values.mean(axis=0), values.std(axis=0)
     spread = np.where(standardise & (spread > ROUNDING * np.abs(centre)), spread, 1.0)
     return _FITTERS[name]((values - centre) / spread, labels, centre=centre, spread=spread)

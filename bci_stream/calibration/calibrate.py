@@ -1,0 +1,102 @@
+"""From a person's recordings to their model."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bci_stream.calibration import validation
+from bci_stream.calibration.methods.search import quietly
+from bci_stream.calibration.prepare import Prepared, prepare
+from bci_stream.calibration.recipe import Progress
+from bci_stream.calibration.recipe_file import load_recipe
+from bci_stream.decoding.model import Model
+from bci_stream.decoding.summary import Summary
+from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.montage import canonical
+from bci_stream.engine.engine import check_options
+from bci_stream.engine.predict import Source, open_all
+
+POOR_SIGNAL_SHARE = 0.2  # of the cues skipped
+
+
+def calibrate(
+    files: Source | Iterable[Source],
+    recipe: str | Path = "default",
+    *,
+    settings: Mapping[str, Any] | None = None,
+    left: str | None = None,
+    right: str | None = None,
+    channels: Sequence[str] | None = None,
+    channel_names: Sequence[str] = (),
+    marker_offset: float = 0.0,
+    progress: Progress = quietly,
+) -> Model:
+    """Fit a recipe to one person's recordings, and cross-validate it.
+
+    recipe: a shipped recipe's name or a TOML file; `settings` replace its keys.
+    left, right: the markers that cue each hand, if they are not the usual ones.
+    channels: the channels to use, by name.
+    channel_names: names for the first channels of a source that has no labels.
+    marker_offset: seconds added to each cue's time, where the EEG lags its markers.
+    progress: called with what is being done and the share of the whole that is finished.
+    """
+    check_options(None, marker_offset)
+    method = load_recipe(recipe, {**(settings or {}), **({"channels": channels} if channels else {})})
+    progress("Cutting trials", 0.0)
+    prepared = prepare(
+        list(open_all(files)),
+        method,
+        left=left,
+        right=right,
+        channel_names=channel_names,
+        marker_offset=marker_offset,
+    )
+    trials = prepared.trials
+    folds = min(method.folds, int(np.bincount(trials.labels).min()))
+
+    def reporter(part: int, name: str) -> Progress:
+        progress(name, part / (folds + 1))
+        return lambda stage, done: progress(f"{name}: {stage.lower()}", (part + done) / (folds + 1))
+
+    signal, decoder = validation.fit(method, trials, reporter(0, "Fitting"))
+    scores = np.full(len(trials), np.nan)
+    for fold in range(folds):
+        held = np.flatnonzero(validation.split(trials.labels, folds) == fold)
+        report = reporter(fold + 1, f"Fold {fold + 1} of {folds}")
+        scores[held] = validation.score_held_out(method, trials, held, report)
+    summary = _summarise(prepared, scores, folds)
+    progress("Done", 1.0)
+    return Model(
+        signal=signal,
+        decoder=decoder,
+        scale=1.0 if not folds or method.calibrated_scores else validation.fit_scale(scores, trials.labels),
+        left=prepared.markers.left,
+        right=prepared.markers.right,
+        channel_names=tuple(map(canonical, channel_names)),
+        recipe=method.model_dump(mode="json"),
+        calibration=summary,
+    )
+
+
+def _summarise(prepared: Prepared, scores: Floats, folds: int) -> Summary:
+    trials, skipped = prepared.trials, prepared.skipped
+    confusion = validation.confusion(scores, trials.labels) if folds else None
+    accuracy = confusion and (confusion[0][0] + confusion[1][1]) / len(trials)
+    threshold = validation.chance_threshold(trials.labels)
+    poor_signal = bool(prepared.flat) or skipped.total() > POOR_SIGNAL_SHARE * (len(trials) + skipped.total())
+    verdict, advice = validation.judge(accuracy, threshold, len(trials), poor_signal)
+    return Summary(
+        files=tuple(recording.name for recording in trials.recordings),
+        simulated=any("simulated" in recording.name for recording in trials.recordings),
+        trials=np.bincount(trials.labels).tolist(),
+        skipped=dict(skipped),
+        folds=folds,
+        accuracy=accuracy,
+        chance_threshold=threshold,
+        confusion=confusion,
+        verdict=verdict,
+        advice=advice,
+        warnings=prepared.warnings,
+    )

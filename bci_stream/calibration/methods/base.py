@@ -1,0 +1,65 @@
+"""The shape that the published methods share: learn features, keep the telling ones, fit a classifier."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import AfterValidator
+
+from bci_stream.calibration.classifiers import Classifier, fit_classifier
+from bci_stream.calibration.recipe import Progress, Recipe
+from bci_stream.calibration.selection import fisher_ratios
+from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.feature_decoder import FeatureDecoder
+from bci_stream.decoding.features.base import Features, Selectable
+from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.errors import InputError
+from bci_stream.measures.registry import get_measure
+
+FEWEST_TRIALS = 2  # of each class: a variance needs two
+
+
+def _registered(name: str) -> str:
+    get_measure(name)
+    return name
+
+
+MeasureName = Annotated[str, AfterValidator(_registered)]
+
+
+class FeatureRecipe(Recipe):
+    """A method gives `learn`, and `choose` if it selects among its features."""
+
+    standardise: ClassVar[bool] = True  # scale each feature to unit variance for the classifier
+
+    classifier: Classifier = "fld"
+
+    @abstractmethod
+    def learn(self, trials: Trials, progress: Progress) -> Features:
+        """Every feature the method offers, fitted to these trials."""
+
+    def choose(self, values: Floats, labels: Ints) -> Ints | None:
+        """Which columns of (trials, features) to keep; None for all."""
+        return None
+
+    def fit(self, trials: Trials, progress: Progress) -> FeatureDecoder:
+        labels = trials.labels
+        check_classes(labels)
+        features = self.learn(trials, progress)
+        values = features(trials.epochs)
+        if isinstance(features, Selectable) and (kept := self.choose(values, labels)) is not None:
+            features, values = features.take(kept), values[:, kept]
+        return FeatureDecoder(
+            features=features,
+            scorer=fit_classifier(self.classifier, values, labels, self.standardise),
+            strengths=fisher_ratios(values, labels),
+        )
+
+
+def check_classes(labels: Ints) -> None:
+    left, right = np.bincount(labels, minlength=2)
+    if min(left, right) < FEWEST_TRIALS:
+        raise InputError(
+            f"There are {left} left and {right} right trials to learn from, and this method needs "
+            f"{FEWEST_TRIALS} of each. Record more trials."
+        )

@@ -1,0 +1,38 @@
+"""The phase lag index of the mu rhythm, between midline and lateral electrodes and across the head (Eva)."""
+
+import numpy as np
+
+from bci_stream.calibration.classifiers import Classifier
+from bci_stream.calibration.methods.base import FeatureRecipe, MeasureName
+from bci_stream.calibration.methods.pairs import PairSet, choose_pairs
+from bci_stream.calibration.recipe import Progress
+from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.features.base import BOTH_CLASSES
+from bci_stream.decoding.features.synchrony import SynchronyFeatures
+from bci_stream.dsp.arrays import Ints
+
+
+def unlagged(shape: tuple[int, ...], rate: float, measure: str, pairs: Ints) -> SynchronyFeatures:
+    """The synchrony of (pairs, 2) over the whole of each band of a (bands, channels, samples) epoch."""
+    bands, _, samples = shape
+    timings = np.array([(first, second, 0, 0, samples) for first, second in pairs] * bands)
+    return SynchronyFeatures(
+        shape=shape,
+        measure=measure,
+        rate=rate,
+        timings=timings,
+        bands=np.arange(bands).repeat(len(pairs)),
+        classes=np.full(len(timings), BOTH_CLASSES),
+    )
+
+
+class PhaseLag(FeatureRecipe):
+    """Nothing is searched for or selected: only the classifier learns."""
+
+    measure: MeasureName = "pli"
+    pairs: PairSet = "midline"
+    classifier: Classifier = "qda"
+
+    def learn(self, trials: Trials, progress: Progress) -> SynchronyFeatures:
+        signal = trials.signal
+        return unlagged(signal.shape, signal.rate, self.measure, choose_pairs(self.pairs, signal.channels))

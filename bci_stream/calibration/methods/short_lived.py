@@ -1,0 +1,99 @@
+"""Synchrony at each class's own latency, lag and duration (Olcay's thesis, §4.2)."""
+
+from itertools import product
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from bci_stream.calibration.classifiers import Classifier
+from bci_stream.calibration.methods.base import FeatureRecipe, MeasureName
+from bci_stream.calibration.methods.lag_sync import grouped_features
+from bci_stream.calibration.methods.pairs import all_pairs
+from bci_stream.calibration.methods.search import best_of_each, blocks, in_samples, quietly, runs_of
+from bci_stream.calibration.recipe import Progress
+from bci_stream.calibration.selection import select_by_fisher, t_from_zero
+from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.features.base import Features, unit_rms
+from bci_stream.decoding.features.synchrony import SynchronyFeatures
+from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.measures.registry import get_measure
+
+QUANTILE = 0.99
+CELLS_AT_ONCE = 2_000_000  # of the (pairs, lags, latencies) map
+
+
+def find_bursts(
+    epochs: Floats,
+    labels: Ints,
+    rate: float,
+    *,
+    measure: str = "cosine",
+    max_lag: float = 0.125,
+    span: float = 0.3,
+    max_latency: float = 2.0,
+    progress: Progress = quietly,
+) -> SynchronyFeatures:
+    """For each band, class and pair, the latency, lag and duration of the steadiest burst of synchrony.
+
+    A window of `span` s slides from the start of the (trials, bands, channels, samples) epochs to
+    `max_latency` s, at every lag within ±`max_lag` s. Each run of latencies in the top 1% of the class's
+    mean map is a candidate; the one farthest from zero in a t-test over the class's trials is kept.
+    """
+    _, bands, channels, samples = epochs.shape
+    synchrony, epochs, pairs = get_measure(measure), unit_rms(epochs), all_pairs(channels)
+    width = in_samples("span", span, rate, synchrony.shortest, samples)
+    reach = in_samples("max_lag", max_lag, rate, 0, samples // 2)
+    starts = min(round(max_latency * rate), samples - width) + 1
+    trials = [epochs[labels == label, band] for band, label in product(range(bands), (0, 1))]
+    timings = np.empty((len(trials), len(pairs), 5), dtype=np.int64)
+    size = CELLS_AT_ONCE // ((2 * reach + 1) * starts)
+    for group, block in blocks(len(trials), len(pairs), size, "Searching short-lived synchrony", progress):
+        maps = synchrony.sliding_map(trials[group], pairs[block], reach, width, starts, rate)
+        pair, lag, start, length = _peaks(maps, samples - width)
+        candidates = np.column_stack([pairs[block][pair], lag, start, length - 1 + width])
+        steadiness = t_from_zero(synchrony.at(trials[group], candidates, rate))
+        timings[group, block] = candidates[best_of_each(pair, steadiness)]
+    return grouped_features(epochs, measure, rate, timings)
+
+
+def _peaks(maps: Floats, last_start: int) -> tuple[Ints, Ints, Ints, Ints]:
+    """The pair, lag, first latency and length of each run in the top 1% of (pairs, lags, latencies) maps.
+
+    Windows whose lagged partner leaves the epoch are passed over: being shorter, they look more synchronous.
+    """
+    pairs, lags, starts = maps.shape
+    partner = np.arange(starts) + np.arange(lags)[:, None] - lags // 2
+    outside = (partner < 0) | (partner > last_start)
+    maps[:, outside] = -np.inf
+    rank = outside.sum() + int(np.ceil(QUANTILE * ((~outside).sum() - 1)))
+    thresholds = np.partition(maps.reshape(pairs, -1), rank, axis=1)[:, rank]
+    row, start, length = runs_of((maps >= thresholds[:, None, None]).reshape(-1, starts))
+    return row // lags, row % lags - lags // 2, start, length
+
+
+class ShortLived(FeatureRecipe):
+    """The features are selected by Fisher ratio."""
+
+    measure: MeasureName = "cosine"
+    max_lag: NonNegativeFloat = 0.125
+    span: PositiveFloat = 0.3
+    max_latency: NonNegativeFloat = 2.0
+    classifier: Classifier = "rbf-svm"
+
+    def learn(self, trials: Trials, progress: Progress) -> Features:
+        return self.search(trials, progress)
+
+    def search(self, trials: Trials, progress: Progress) -> SynchronyFeatures:
+        return find_bursts(
+            trials.epochs,
+            trials.labels,
+            trials.signal.rate,
+            measure=self.measure,
+            max_lag=self.max_lag,
+            span=self.span,
+            max_latency=self.max_latency,
+            progress=progress,
+        )
+
+    def choose(self, values: Floats, labels: Ints) -> Ints:
+        return select_by_fisher(values, labels)

@@ -1,0 +1,138 @@
+"""From recordings and a recipe to the trials that it will be fitted to."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from pydantic import ValidationError
+
+from bci_stream.calibration.recipe import Recipe
+from bci_stream.calibration.recipe_file import cause_of
+from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.decoder import LABELS
+from bci_stream.decoding.signal import Signal
+from bci_stream.dsp import montage
+from bci_stream.engine.frontend import Frontend, check_source
+from bci_stream.errors import InputError, about
+from bci_stream.recordings.markers import MarkerMap, choose_markers
+from bci_stream.recordings.recording import Recording
+
+FEWEST_TRIALS = 5  # of each class
+FASTEST_KEPT_RATE = 256.0
+WORKING_RATE = 250.0  # for faster sources
+
+
+@dataclass(frozen=True)
+class Prepared:
+    trials: Trials
+    markers: MarkerMap
+    skipped: Counter[str]  # cues that the live engine would refuse, by reason
+    flat: tuple[str, ...]  # channels left out
+    warnings: tuple[str, ...]
+
+
+def prepare(
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    *,
+    left: str | None = None,
+    right: str | None = None,
+    channel_names: Sequence[str] = (),
+    marker_offset: float = 0.0,
+) -> Prepared:
+    _check_distinct(recordings)
+    named = tuple(_named(recording, channel_names) for recording in recordings)
+    markers = choose_markers((marker.value for each in named for marker in each.markers), left, right)
+    channels, flat, warnings = _choose_channels(named, recipe)
+    if channel_names and any(montage.is_electrode(label) for label in recordings[0].channels):
+        warnings.append(f"{recordings[0].name} has electrode labels, so --channel-names was not applied to it.")
+    signal = _signal(recipe, channels, min(recording.rate for recording in named))
+    cues = []
+    for run, recording in enumerate(named):
+        with about(recording.name):
+            Frontend(signal, recording.channels, recording.rate)
+        sides = [(time, markers.label(value)) for time, value in recording.markers]
+        found = [(run, time + marker_offset, LABELS.index(side)) for time, side in dict.fromkeys(sides) if side]
+        if not found:
+            warnings.append(f"{recording.name} has none of the cues ({markers}), so it adds no trials.")
+        cues += found
+    runs, times, labels = map(np.array, zip(*cues, strict=True))
+    trials, skipped = Trials(signal, named, runs, times, labels).usable()
+    _check_counts(trials, skipped)
+    return Prepared(trials, markers, skipped, flat, tuple(warnings))
+
+
+def _check_distinct(recordings: Sequence[Recording]) -> None:
+    if not recordings:
+        raise InputError("Give at least one recording.")
+    for first, second in combinations(recordings, 2):
+        if first.samples.shape == second.samples.shape and np.array_equal(
+            first.samples[::97], second.samples[::97], equal_nan=True
+        ):
+            raise InputError(
+                f"{first.name} and {second.name} hold the same EEG, which would inflate the accuracy. "
+                "Give each recording once."
+            )
+
+
+def _named(recording: Recording, channel_names: Sequence[str]) -> Recording:
+    with about(recording.name):
+        check_source(len(recording.channels), recording.rate)
+        return replace(recording, channels=montage.name_channels(recording.channels, channel_names))
+
+
+def _choose_channels(
+    recordings: Sequence[Recording], recipe: Recipe
+) -> tuple[tuple[str, ...], tuple[str, ...], list[str]]:
+    """The channels to use, the flat ones left out, and what to tell the user."""
+    names, warnings = [name for name in recordings[0].channels if name], []
+    if isinstance(recipe.channels, tuple):
+        with about(recordings[0].name):
+            wanted = list(dict.fromkeys(names[index] for index in montage.find_channels(recipe.channels, names)))
+    else:
+        wanted = [name for name in names if montage.is_electrode(name)]
+        if len(wanted) < 2:
+            wanted = [name for name in names if montage.is_eeg(name)]
+        if recipe.channels == "sensorimotor" and len(central := montage.sensorimotor(wanted)) >= 2:
+            wanted = list(central)
+        elif recipe.channels == "sensorimotor":
+            warnings.append(
+                "No channels are labelled as lying over the motor cortex (C3, C4, ...), so all EEG channels "
+                "are used. If the source has no labels, give them with --channel-names."
+            )
+    dead = np.zeros(len(wanted))
+    for recording in recordings:
+        with about(recording.name):
+            picks = montage.find_channels(wanted, recording.channels)
+        probes = recording.samples[:: round(recording.rate / 4), picks]
+        dead += ((probes[1:] == probes[:-1]) | ~np.isfinite(probes[1:])).sum(axis=0) / max(len(probes) - 1, 1)
+    flat = tuple(name for name, share in zip(wanted, dead / len(recordings), strict=True) if share > 0.5)
+    if len(flat) == len(wanted):
+        raise InputError("No EEG channel carries a signal: all are flat or NaN. Check the electrodes.")
+    if flat:
+        warnings.append(f"Left out because they are mostly flat, railed or NaN: {', '.join(flat)}.")
+    return tuple(name for name in wanted if name not in flat), flat, warnings
+
+
+def _signal(recipe: Recipe, channels: tuple[str, ...], source_rate: float) -> Signal:
+    rate = recipe.rate or (source_rate if source_rate <= FASTEST_KEPT_RATE else WORKING_RATE)
+    if len(channels) == 1 and recipe.reference == "average":
+        raise InputError(f"{channels[0]} is the only channel. Use more, or add --set reference=none.")
+    keys = {key: getattr(recipe, key) for key in ("bands", "window", "order", "reference")}
+    try:
+        return recipe.plan(Signal(channels=channels, rate=rate, **keys))
+    except ValidationError as error:
+        key = "".join(f"{part}: " for part in error.errors()[0]["loc"][:1])
+        raise InputError(f"The recipe does not fit this EEG: {key}{cause_of(error)}") from None
+
+
+def _check_counts(trials: Trials, skipped: Counter[str]) -> None:
+    left, right = np.bincount(trials.labels, minlength=2)
+    if min(left, right) < FEWEST_TRIALS:
+        why = "".join(f" {count} more were unusable: {reason}." for reason, count in skipped.most_common(3))
+        raise InputError(
+            f"Too few trials: {left} left and {right} right.{why} Calibration needs {FEWEST_TRIALS} of each, "
+            "and works better with 20. Record more, or add files."
+        )

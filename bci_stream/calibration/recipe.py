@@ -1,0 +1,64 @@
+"""A recipe: the settings of one method, and the code that fits it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.decoder import Decoder
+from bci_stream.decoding.signal import Reference, Signal
+
+Progress = Callable[[str, float], None]  # a stage's name, and the share of it that is done
+
+
+class Recipe(BaseModel, ABC):
+    """The keys that every method has. docs/calibration.md explains them."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    calibrated_scores: ClassVar[bool] = False  # whether the decoder's scores are log odds as they stand
+
+    method: str
+    channels: Literal["all", "sensorimotor"] | tuple[str, ...] = "all"
+    bands: tuple[tuple[float, float], ...] = ((8.0, 30.0),)
+    window: tuple[float, float] = (0.5, 4.0)
+    order: int = 4
+    reference: Reference = "average"
+    rate: float | None = None
+    folds: Annotated[int, Field(ge=0, le=100)] = 5
+    clean: Literal["kmar", "maxar"] | None = None
+    select: Literal["gccs", "ccs"] | None = None
+    keep: Annotated[int, Field(ge=2)] = 8
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _split_channels(cls, value: Any) -> Any:
+        if isinstance(value, str) and value not in ("all", "sensorimotor"):
+            return tuple(name.strip() for name in value.split(",") if name.strip())
+        return value
+
+    @field_validator("bands", mode="before")
+    @classmethod
+    def _one_band(cls, value: Any) -> Any:
+        return [value] if isinstance(value, list | tuple) and value and isinstance(value[0], int | float) else value
+
+    @field_validator("clean", "select", mode="before")
+    @classmethod
+    def _none(cls, value: Any) -> Any:
+        return None if value == "none" else value
+
+    @field_validator("folds")
+    @classmethod
+    def _several_folds(cls, value: int) -> int:
+        if value == 1:
+            raise ValueError("cross-validation needs 2 folds or more; 0 skips it")
+        return value
+
+    def plan(self, signal: Signal) -> Signal:
+        """A method's chance to change the signal that its keys describe, before trials are cut."""
+        return signal
+
+    @abstractmethod
+    def fit(self, trials: Trials, progress: Progress) -> Decoder:
+        """Learn from these trials and nothing else."""

@@ -1,0 +1,103 @@
+"""Labelled trials, cut by the same code that cuts them live."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bci_stream.decoding.decoder import Session, Trial
+from bci_stream.decoding.signal import Signal
+from bci_stream.dsp.arrays import Bools, Floats, Ints
+from bci_stream.engine.chunks import slices
+from bci_stream.engine.frontend import Frontend
+from bci_stream.engine.schedule import Cue, Outcome, Schedule
+from bci_stream.recordings.recording import Recording
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """Cues in recordings whose channels bear their final names."""
+
+    signal: Signal
+    recordings: tuple[Recording, ...]
+    runs: Ints  # (trials,): the recording that each is in
+    times: Floats  # (trials,): of each cue in its recording
+    labels: Ints  # (trials,): 0 left, 1 right
+    held_out: tuple[tuple[int, float], ...] = field(default=())  # (run, time) of the trials indexed away
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, kept: Ints | Bools | slice) -> "Trials":
+        """Some of the trials. `replay` then hides the signal of the others."""
+        gone = np.ones(len(self), bool)
+        gone[kept] = False
+        held_out = (*self.held_out, *zip(self.runs[gone].tolist(), self.times[gone].tolist(), strict=True))
+        some = Trials(self.signal, self.recordings, self.runs[kept], self.times[kept], self.labels[kept], held_out)
+        if "epochs" in self.__dict__:
+            some.__dict__["epochs"] = self.epochs[kept]
+        return some
+
+    def with_signal(self, signal: Signal) -> "Trials":
+        """The same cues, filtered and cut another way."""
+        return replace(self, signal=signal)
+
+    @cached_property
+    def epochs(self) -> Floats:
+        """(trials, bands, channels, samples). A window that reaches outside its recording is all zeros."""
+        return self._cut(strict=False)[0]
+
+    def usable(self) -> tuple["Trials", Counter[str]]:
+        """The trials that the live engine would decode, and how many it would refuse for each reason."""
+        epochs, reasons = self._cut(strict=True)
+        whole = replace(self)
+        whole.__dict__["epochs"] = epochs
+        refused = Counter(reason.partition(" (")[0] for reason in reasons if reason)
+        return (whole[np.array([not reason for reason in reasons])] if refused else whole), refused
+
+    def replay(self, session: Session, hide: bool = True) -> Floats:
+        """Play the recordings that hold these trials to a session, in order. Returns (trials,) scores.
+
+        With `hide`, the session observes no signal from a held-out trial.
+        """
+        scores = np.full(len(self), np.nan)
+        for outcome in self._play(session, strict=False, hide=hide):
+            scores[outcome.cue.id] = np.nan if outcome.score is None else outcome.score
+        return scores
+
+    def _cut(self, strict: bool) -> tuple[Floats, list[str | None]]:
+        epochs = np.zeros((len(self), *self.signal.shape), np.float32)
+        reasons: list[str | None] = ["the recording ended first"] * len(self)
+        for cue, _, _, _, reason in self._play(_Idle(), strict, hide=False):
+            reasons[cue.id] = reason
+            if cue.work and not reason:
+                epochs[cue.id] = cue.work[1]
+        return epochs, reasons
+
+    def _play(self, session: Session, strict: bool, hide: bool) -> Iterator[Outcome]:
+        for run in np.unique(self.runs):
+            recording, length = self.recordings[run], self.signal.window[1]
+            unseen = [(time, time + length) for other, time in self.held_out if hide and other == run]
+            cues = [Cue(int(index), float(self.times[index])) for index in np.flatnonzero(self.runs == run)]
+            frontend, schedule = Frontend(self.signal, recording.channels, recording.rate), None
+            for part, clock_reset in slices(recording.stamps, frontend.timeline):
+                if clock_reset:
+                    frontend = Frontend(self.signal, recording.channels, recording.rate)
+                if clock_reset or schedule is None:
+                    schedule = Schedule(frontend, session, unseen=unseen, strict=strict)
+                    schedule.cues = cues = [cue for cue in cues if cue.anchor is None]
+                frontend.write(np.ascontiguousarray(recording.samples[part], np.float64), recording.stamps[part])
+                yield from (outcome for outcome in schedule.run() if outcome.final)
+
+
+class _Idle(Session, Trial):
+    """Decodes nothing, for when only the epochs are wanted."""
+
+    def open(self, snapshot: Any) -> Trial:
+        return self
+
+    def finish(self, epoch: Floats) -> float:
+        return 0.0
