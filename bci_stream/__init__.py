@@ -1,1 +1,31 @@
-"""Motor-imagery decisions from live EEG."""
+"""Motor-imagery decisions from live EEG.
+
+The names in `__all__` are the Python API; docs/api.md describes them. Each is imported when first used.
+"""
+
+import importlib
+from typing import Any
+
+_MODULES = {
+    "calibrate": "calibration.calibrate",
+    "Decision": "engine.events",
+    "Engine": "engine.engine",
+    "InputError": "errors",
+    "load_model": "decoding.model",
+    "Marker": "recordings.recording",
+    "Model": "decoding.model",
+    "predict": "engine.predict",
+    "read_recording": "recordings.read",
+    "Recording": "recordings.recording",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

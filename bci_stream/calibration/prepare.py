@@ -47,14 +47,18 @@ def prepare(
     markers = choose_markers((marker.value for each in named for marker in each.markers), left, right)
     channels, flat, warnings = _choose_channels(named, recipe)
     if channel_names and any(montage.is_electrode(label) for label in recordings[0].channels):
-        warnings.append(f"{recordings[0].name} has electrode labels, so --channel-names was not applied to it.")
+        warnings.append(
+            f"{recordings[0].name} has electrode labels, so --channel-names was not applied to it."
+        )
     signal = _signal(recipe, channels, min(recording.rate for recording in named))
     cues = []
     for run, recording in enumerate(named):
         with about(recording.name):
             Frontend(signal, recording.channels, recording.rate)
         sides = [(time, markers.label(value)) for time, value in recording.markers]
-        found = [(run, time + marker_offset, LABELS.index(side)) for time, side in dict.fromkeys(sides) if side]
+        found = [
+            (run, time + marker_offset, LABELS.index(side)) for time, side in dict.fromkeys(sides) if side
+        ]
         if not found:
             warnings.append(f"{recording.name} has none of the cues ({markers}), so it adds no trials.")
         cues += found
@@ -90,7 +94,9 @@ def _choose_channels(
     names, warnings = [name for name in recordings[0].channels if name], []
     if isinstance(recipe.channels, tuple):
         with about(recordings[0].name):
-            wanted = list(dict.fromkeys(names[index] for index in montage.find_channels(recipe.channels, names)))
+            wanted = list(
+                dict.fromkeys(names[index] for index in montage.find_channels(recipe.channels, names))
+            )
     else:
         wanted = [name for name in names if montage.is_electrode(name)]
         if len(wanted) < 2:

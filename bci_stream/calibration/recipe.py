@@ -41,7 +41,11 @@ class Recipe(BaseModel, ABC):
     @field_validator("bands", mode="before")
     @classmethod
     def _one_band(cls, value: Any) -> Any:
-        return [value] if isinstance(value, list | tuple) and value and isinstance(value[0], int | float) else value
+        return (
+            [value]
+            if isinstance(value, list | tuple) and value and isinstance(value[0], int | float)
+            else value
+        )
 
     @field_validator("clean", "select", mode="before")
     @classmethod
@@ -58,6 +62,10 @@ class Recipe(BaseModel, ABC):
     def plan(self, signal: Signal) -> Signal:
         """A method's chance to change the signal that its keys describe, before trials are cut."""
         return signal
+
+    def warnings(self, trials: Trials) -> list[str]:
+        """What the user should know about fitting this recipe to these trials."""
+        return []
 
     @abstractmethod
     def fit(self, trials: Trials, progress: Progress) -> Decoder:

@@ -88,7 +88,9 @@ class SimulatedPerson:
             weak = active & (start <= times) & (times < stop + self._duration - IMAGERY_SECONDS)
             sources -= _WEAKENING * weak[:, None] * self._patches[quiet] * rhythms
             echo = history[_LONGEST_LAG - round(planted.lag * RATE) :, leader][:count]
-            sources[active, follower] = np.sqrt(1 - _ECHO**2) * sources[active, follower] + _ECHO * echo[active]
+            sources[active, follower] = (
+                np.sqrt(1 - _ECHO**2) * sources[active, follower] + _ECHO * echo[active]
+            )
         return MICROVOLTS * (sources @ self._conduction + 0.15 * noise[:, -1])
 
 
@@ -102,4 +104,6 @@ def simulate(trials: int = 40, seed: int = 0, rest: float = 2.0) -> Recording:
         person.imagine(LABELS[index])
         chunks.append(person.read(length))
     samples = np.concatenate(chunks)
-    return Recording(f"simulated-{seed}", samples, np.arange(len(samples)) / RATE, RATE, CHANNELS, tuple(markers))
+    return Recording(
+        f"simulated-{seed}", samples, np.arange(len(samples)) / RATE, RATE, CHANNELS, tuple(markers)
+    )

@@ -36,7 +36,9 @@ class Trials:
         gone = np.ones(len(self), bool)
         gone[kept] = False
         held_out = (*self.held_out, *zip(self.runs[gone].tolist(), self.times[gone].tolist(), strict=True))
-        some = Trials(self.signal, self.recordings, self.runs[kept], self.times[kept], self.labels[kept], held_out)
+        some = Trials(
+            self.signal, self.recordings, self.runs[kept], self.times[kept], self.labels[kept], held_out
+        )
         if "epochs" in self.__dict__:
             some.__dict__["epochs"] = self.epochs[kept]
         return some
@@ -89,7 +91,9 @@ class Trials:
                 if clock_reset or schedule is None:
                     schedule = Schedule(frontend, session, unseen=unseen, strict=strict)
                     schedule.cues = cues = [cue for cue in cues if cue.anchor is None]
-                frontend.write(np.ascontiguousarray(recording.samples[part], np.float64), recording.stamps[part])
+                frontend.write(
+                    np.ascontiguousarray(recording.samples[part], np.float64), recording.stamps[part]
+                )
                 yield from (outcome for outcome in schedule.run() if outcome.final)
 
 

@@ -80,5 +80,8 @@ def judge(accuracy: float | None, threshold: float, trials: int, poor_signal: bo
         else "This model is not usable: guessing could do as well."
     )
     if poor_signal or (accuracy < threshold and trials >= PLENTY_OF_TRIALS):
-        return "check the electrodes", f"{problem} Check the electrodes' contact and places, then record again."
+        return (
+            "check the electrodes",
+            f"{problem} Check the electrodes' contact and places, then record again.",
+        )
     return "record more", f"{problem} Record more trials, imagining the feel of the movement, not its look."

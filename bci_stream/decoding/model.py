@@ -1,5 +1,6 @@
 """A person's calibrated model."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,10 @@ class Model(Part):
     @property
     def learned(self) -> Learned:
         return self.decoder.describe(self.signal)
+
+    def named(self, channel_names: Sequence[str]) -> "Model":
+        """This model for a source with no labels whose first channels have these names, if any are given."""
+        return self.model_copy(update={"channel_names": tuple(channel_names)}) if channel_names else self
 
     def describe(self) -> dict[str, Any]:
         """What was learned, as plain JSON values."""

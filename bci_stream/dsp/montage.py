@@ -15,7 +15,9 @@ _ROWS = {
 _SPELLING = {row.lower(): row for row in _ROWS}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _ELECTRODE = re.compile(r"([a-z]+?)(z|(?:10|[1-9])h?)")
-_DECORATION = re.compile(r"^eeg[\s_:.-]*|[\s_:/-]+(ref|le|re|avg?|car|[am][12]|a1a2|cms)\W*$|\s*[(\[].*[)\]]$")
+_DECORATION = re.compile(
+    r"^eeg[\s_:.-]*|[\s_:/-]+(ref|le|re|avg?|car|[am][12]|a1a2|cms)\W*$|\s*[(\[].*[)\]]$"
+)
 _NOT_EEG = re.compile(
     r"eog|e[ck]g|emg|acc|gyro|aux|count|index|trig|stim|status|marker|batt|time|valid|resp|ppg|gsr|temp|packet"
     r"|analog|digital|other|^[xyz]$|^[am][12]$",

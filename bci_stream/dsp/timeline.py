@@ -62,7 +62,10 @@ class Timeline:
         jitter = np.median(np.ptp(bins[len(bins) % second :].reshape(-1, second * width), axis=1))
         tolerance = min(SMALLEST_LOSS_SECONDS + JITTER_MARGIN * jitter, LARGEST_JITTER_SECONDS)
         total, unsettled = envelope[-1] - envelope[0], residuals[-1] - envelope[-1]
-        if np.diff(envelope).max() > tolerance or total > tolerance + LARGEST_LOST_SHARE * len(bins) * BIN_SECONDS:
+        if (
+            np.diff(envelope).max() > tolerance
+            or total > tolerance + LARGEST_LOST_SHARE * len(bins) * BIN_SECONDS
+        ):
             return float(total)
         # A jump in the last moment may yet fall back, so it must be clearer.
         return float(unsettled) if unsettled > tolerance + JITTER_MARGIN * jitter else 0.0

@@ -63,7 +63,9 @@ def predict(
         with about(recording.name):
             if engine is None:
                 source = recording.channels, recording.rate
-                engine = Engine(model, *source, adapt=adapt, confidence=confidence, marker_offset=marker_offset)
+                engine = Engine(
+                    model, *source, adapt=adapt, confidence=confidence, marker_offset=marker_offset
+                )
             else:
                 engine.restart(recording.channels, recording.rate)
             markers = markers_of(recording, model, left, right)

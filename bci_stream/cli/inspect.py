@@ -1,0 +1,70 @@
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from bci_stream.cli import options
+from bci_stream.cli.output import say, say_json
+from bci_stream.errors import InputError
+
+if TYPE_CHECKING:
+    from bci_stream.recordings.recording import Recording
+
+
+def run(
+    path: Annotated[Path, Argument(metavar="MODEL|FILE", help="A model or a recording.")],
+    rate: options.Rate = None,
+    events: options.Events = None,
+    marker_column: options.MarkerColumn = None,
+    stream: options.Stream = None,
+    json: options.Json = False,
+) -> None:
+    """Show what a model learned, or what a recording holds."""
+    from bci_stream.recordings.read import SUFFIXES, read_recording
+
+    if path.suffix.lower() == ".bci" or (path.suffix.lower() not in SUFFIXES and _is_archive(path)):
+        _show_model(path, json)
+    else:
+        recording = read_recording(path, rate=rate, events=events, marker_column=marker_column, stream=stream)
+        _show_recording(recording, json)
+
+
+def _is_archive(path: Path) -> bool:
+    import zipfile
+
+    return zipfile.is_zipfile(path)
+
+
+def _show_model(path: Path, json: bool) -> None:
+    from bci_stream.cli.describe import say_calibration, say_learned
+    from bci_stream.decoding.model import load_model
+
+    model = load_model(path)
+    if json:
+        say_json(model.describe())
+        return
+    say_calibration(model)
+    for warning in model.calibration.warnings if model.calibration else ():
+        say(f"Warning   {warning}")
+    say_learned(model)
+
+
+def _show_recording(recording: "Recording", json: bool) -> None:
+    from bci_stream.recordings.markers import choose_markers, list_markers, normalise
+
+    counts = Counter(normalise(marker.value) for marker in recording.markers)
+    try:
+        cues = str(choose_markers(counts.elements()))
+    except InputError as error:
+        cues = str(error).partition(" Markers found")[0]
+    if json:
+        facts = {key: getattr(recording, key) for key in ("name", "rate", "duration", "channels")}
+        say_json({**facts, "samples": len(recording.stamps), "markers": counts, "cues": cues})
+        return
+    labels = ", ".join(label or "?" for label in recording.channels)
+    say(f"File      {recording.name}")
+    say(f"Signal    {recording.duration:.1f} s at {recording.rate:g} Hz ({len(recording.stamps)} samples)")
+    say(f"Channels  {len(recording.channels)}: {labels if any(recording.channels) else 'no labels'}")
+    say(f"Markers   {list_markers(counts) or 'none'}")
+    say(f"Cues      {cues}")

@@ -1,0 +1,24 @@
+"""Opening the files that a command was given."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from bci_stream.errors import InputError
+from bci_stream.recordings.read import read_recording
+from bci_stream.recordings.recording import Recording
+
+
+def read_all(
+    files: Sequence[Path],
+    rate: float | None,
+    events: Path | None,
+    marker_column: str | None,
+    stream: str | None,
+) -> Iterator[Recording]:
+    if events and len(files) > 1:
+        raise InputError(
+            "--events names one recording's cues, but several were given. Put each table beside its "
+            "recording as NAME_events.tsv, and leave --events out."
+        )
+    for file in files:
+        yield read_recording(file, rate=rate, events=events, marker_column=marker_column, stream=stream)
