@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from bci_stream.calibration import validation
+from bci_stream.calibration.desynchronisation import desynchronisation
+from bci_stream.calibration.eyes import check_eyes, eye_warnings
 from bci_stream.calibration.methods.search import quietly
 from bci_stream.calibration.prepare import Prepared, prepare
-from bci_stream.calibration.recipe import Progress
+from bci_stream.calibration.recipe import Progress, Recipe
 from bci_stream.calibration.recipe_file import load_recipe
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.summary import Summary
@@ -66,7 +68,7 @@ def calibrate(
         held = np.flatnonzero(validation.split(trials.labels, folds) == fold)
         report = reporter(fold + 1, f"Fold {fold + 1} of {folds}")
         scores[held] = validation.score_held_out(method, trials, held, report)
-    summary = _summarise(prepared, scores, folds)
+    summary = _summarise(method, prepared, scores, folds)
     progress("Done", 1.0)
     return Model(
         signal=signal,
@@ -80,13 +82,14 @@ def calibrate(
     )
 
 
-def _summarise(prepared: Prepared, scores: Floats, folds: int) -> Summary:
+def _summarise(recipe: Recipe, prepared: Prepared, scores: Floats, folds: int) -> Summary:
     trials, skipped = prepared.trials, prepared.skipped
     confusion = validation.confusion(scores, trials.labels) if folds else None
     accuracy = confusion and (confusion[0][0] + confusion[1][1]) / len(trials)
     threshold = validation.chance_threshold(trials.labels)
     poor_signal = bool(prepared.flat) or skipped.total() > POOR_SIGNAL_SHARE * (len(trials) + skipped.total())
     verdict, advice = validation.judge(accuracy, threshold, len(trials), poor_signal)
+    eyes = check_eyes(trials, scores)
     return Summary(
         files=tuple(recording.name for recording in trials.recordings),
         simulated=any("simulated" in recording.name for recording in trials.recordings),
@@ -98,5 +101,7 @@ def _summarise(prepared: Prepared, scores: Floats, folds: int) -> Summary:
         confusion=confusion,
         verdict=verdict,
         advice=advice,
-        warnings=prepared.warnings,
+        warnings=(*prepared.warnings, *recipe.warnings(trials), *eye_warnings(eyes, trials.signal.channels)),
+        eyes=eyes,
+        desynchronisation=desynchronisation(trials),
     )

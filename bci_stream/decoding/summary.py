@@ -1,10 +1,44 @@
 """How a calibration went, as the model file remembers it."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
 
 from bci_stream.decoding.parts import Part
 
 Verdict = Literal["usable", "record more", "check the electrodes", "untested"]
+
+
+class Curves(Part):
+    """A quantity's course around the cue, averaged over each class's trials."""
+
+    kind = "curves"
+
+    name: str
+    times: Annotated[tuple[float, ...], Field(min_length=2)]  # seconds from the cue
+    means: tuple[tuple[float, ...], tuple[float, ...]]  # left, right
+    errors: tuple[tuple[float, ...], tuple[float, ...]]  # standard errors of those
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(len(curve) != len(self.times) for curve in (*self.means, *self.errors)):
+            raise ValueError("a curve does not match its times")
+        return self
+
+
+class EyeCheck(Part):
+    """Whether sideways eye movement gives the cues away, and whether the model leans on it."""
+
+    kind = "eye-check"
+
+    text: str  # the outcome in plain words
+    channels: tuple[str, ...] = ()  # the first minus the second, or one eye lead; none if there was no test
+    accuracy: float | None = None  # cross-validated, from the eye signal alone
+    p_value: float | None = None  # of the difference between the classes
+    predicts: bool = False
+    correlation: float | None = None  # of the model's held-out scores with the eye signal, within classes
+    leans: bool | None = None  # None if there were no held-out scores
+    curves: Curves | None = None  # in standard deviations between trials
 
 
 class Summary(Part):
@@ -23,3 +57,5 @@ class Summary(Part):
     verdict: Verdict
     advice: str
     warnings: tuple[str, ...] = ()
+    eyes: EyeCheck | None = None
+    desynchronisation: tuple[Curves, ...] = ()  # % change of 8-30 Hz power over the left, then right, cortex

@@ -1,0 +1,1 @@
+"""Scoring recipes on later recordings of one person or of a cohort."""
