@@ -13,6 +13,7 @@ from bci_stream.calibration.methods.search import quietly
 from bci_stream.calibration.prepare import Prepared, prepare
 from bci_stream.calibration.recipe import Progress, Recipe
 from bci_stream.calibration.recipe_file import load_recipe
+from bci_stream.decoding.decoder import Learned
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.summary import Summary
 from bci_stream.dsp.arrays import Floats
@@ -68,7 +69,7 @@ def calibrate(
         held = np.flatnonzero(validation.split(trials.labels, folds) == fold)
         report = reporter(fold + 1, f"Fold {fold + 1} of {folds}")
         scores[held] = validation.score_held_out(method, trials, held, report)
-    summary = _summarise(method, prepared, scores, folds)
+    summary = _summarise(method, prepared, scores, folds, decoder.describe(signal))
     progress("Done", 1.0)
     return Model(
         signal=signal,
@@ -82,14 +83,14 @@ def calibrate(
     )
 
 
-def _summarise(recipe: Recipe, prepared: Prepared, scores: Floats, folds: int) -> Summary:
+def _summarise(recipe: Recipe, prepared: Prepared, scores: Floats, folds: int, learned: Learned) -> Summary:
     trials, skipped = prepared.trials, prepared.skipped
     confusion = validation.confusion(scores, trials.labels) if folds else None
     accuracy = confusion and (confusion[0][0] + confusion[1][1]) / len(trials)
     threshold = validation.chance_threshold(trials.labels)
     poor_signal = bool(prepared.flat) or skipped.total() > POOR_SIGNAL_SHARE * (len(trials) + skipped.total())
     verdict, advice = validation.judge(accuracy, threshold, len(trials), poor_signal)
-    eyes = check_eyes(trials, scores)
+    eyes = check_eyes(trials, scores, learned)
     return Summary(
         files=tuple(recording.name for recording in trials.recordings),
         simulated=any("simulated" in recording.name for recording in trials.recordings),

@@ -25,9 +25,8 @@ def desynchronisation(trials: Trials) -> tuple[Curves, ...]:
 
 def _change(trials: Trials, name: str) -> Curves | None:
     channels = trials.signal.channels
-    shared = set(channels).intersection(*(recording.channels for recording in trials.recordings))
     # Against the average of two channels, both would be the same signal.
-    weights = {other: -1 / len(shared) for other in channels if other in shared and len(shared) > 2}
+    weights = {other: -1 / len(channels) for other in channels if len(channels) > 2}
     power = around_cues(trials, weights | {name: weights.get(name, 0) + 1}, _band_power)
     before = step_times(trials) < 0
     for run in np.unique(trials.runs):  # electrodes settle, so each recording has its own baseline

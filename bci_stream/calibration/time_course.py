@@ -25,13 +25,15 @@ def around_cues(
 ) -> Floats:
     """(trials, steps): each step's mean of a weighted sum of channels, after `transform(series, rate)`.
 
-    A step is NaN if it has a missing sample or lies outside its recording.
+    A step is NaN if it lacks a channel or a sample, or lies outside its recording.
     """
     times = step_times(trials)
     edges = np.append(times, times[-1] + STEP_SECONDS) - STEP_SECONDS / 2
     values = np.full((len(trials), len(times)), np.nan)
     for run in np.unique(trials.runs):
         recording, here = trials.recordings[run], trials.runs == run
+        if not set(weights) <= set(recording.channels):
+            continue
         picks = [recording.channels.index(name) for name in weights]
         series = recording.samples[:, picks] @ np.array(list(weights.values()), float)
         known = np.isfinite(series)

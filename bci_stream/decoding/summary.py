@@ -37,7 +37,7 @@ class EyeCheck(Part):
     p_value: float | None = None  # of the difference between the classes
     predicts: bool = False
     correlation: float | None = None  # of the model's held-out scores with the eye signal, within classes
-    leans: bool | None = None  # None if there were no held-out scores
+    leans: bool = False
     curves: Curves | None = None  # in standard deviations between trials
 
 

@@ -28,7 +28,7 @@ def mean_interval(values: Sequence[float], lowest: float = 0.0) -> Interval:
 
 
 def roc_auc(right: Floats, is_right: Bools) -> float | None:
-    """How often a right cue gets a higher probability of right than a left cue. A refusal, NaN, always loses."""
+    """How often a right cue's probability of right beats a left cue's. A refusal, NaN, always loses."""
     if is_right.all() or not is_right.any():
         return None
     ranks = stats.rankdata(np.where(np.isnan(right), np.where(is_right, -1, 2), right))

@@ -27,15 +27,16 @@ _TOP, _LEFT = 24, 36
 
 def desynchronisation_card(sides: Sequence[Curves]) -> Markup:
     title = "Motor rhythms"
-    if not sides:
+    if len(sides) != 2:
         return card(
             title, note("Not shown: the model has no pair of channels labelled C3 and C4, or near them.")
         )
     return card(
         title,
         note(
-            "Imagining a hand weakens the 8–30 Hz rhythms on the opposite side of the head (desynchronisation). "
-            f"Look for the right hand lower at {sides[0].name}, and the left hand lower at {sides[-1].name}."
+            "Imagining a hand weakens the 8–30 Hz rhythms on the opposite side of the head "
+            f"(desynchronisation). Look for the right hand's line to dip at {sides[0].name}, and the left "
+            f"hand's at {sides[-1].name}."
         ),
         *(_plot(side, f"{side.name}: change in power, %", _range(sides), 110) for side in sides),
         _legend(),

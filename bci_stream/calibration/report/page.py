@@ -15,7 +15,8 @@ from bci_stream.decoding.summary import Summary
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
 <link rel="icon" href="data:,"><title>Calibration result · bci-stream</title>"""
 _VERDICTS = {  # the headline and its CSS class
     "usable": ("Usable", "good"),
@@ -24,8 +25,8 @@ _VERDICTS = {  # the headline and its CSS class
     "untested": ("Not tested", ""),
 }
 _UNCALIBRATED = (
-    "This is the population model. It learned from other people and has never been tested on you, so there is "
-    "no accuracy or eye check to show. Calibrate to get a model of your own and a verdict on it."
+    "This is the population model. It learned from other people and has never been tested on you, so there "
+    "is no accuracy or eye check to show. Calibrate to get a model of your own and a verdict on it."
 )
 
 
@@ -37,8 +38,7 @@ def render_report(model: Model) -> str:
         "main",
         "",
         _verdict(summary) if summary else _banner("Not calibrated", "", _UNCALIBRATED),
-        tag("div", "cards", *_cards(model, learned)),
-        _details(model, learned),
+        tag("div", "cards", *_cards(model, learned), _details(model, learned)),
     )
     page = f"{_HEAD}\n<style>\n{style}</style></head>\n<body>{body}</body></html>\n"
     return page.encode(errors="replace").decode()  # a file's name may not be valid Unicode

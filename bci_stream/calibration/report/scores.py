@@ -29,9 +29,9 @@ def accuracy_card(summary: Summary, accuracy: float) -> Markup:
     return card(
         "Accuracy against chance",
         note(
-            f"Each trial was decided by a model fitted without it ({summary.folds}-fold cross-validation). With "
-            f"{count} trials the true accuracy probably lies between {low:.0%} and {high:.0%} (the black line), "
-            f"and guessing reaches {chance:.0%} less than one time in twenty."
+            f"Each trial was decided by a model fitted without it ({summary.folds}-fold cross-validation). "
+            f"With {count} trials the true accuracy probably lies between {low:.0%} and {high:.0%} (the "
+            f"black line), and guessing reaches {chance:.0%} less than one time in twenty."
         ),
         picture(162, " ".join(f"{name}: {value:.0%}." for name, value, _ in bars), *shapes),
     )
