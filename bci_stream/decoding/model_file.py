@@ -3,7 +3,6 @@
 import importlib
 import io
 import json
-import math
 import pkgutil
 import zipfile
 from pathlib import Path
@@ -22,6 +21,9 @@ from bci_stream.recordings.text import unreadable
 FORMAT = "bci-stream model"
 VERSION = 1  # raise it with any kind or field that earlier releases cannot read
 _INDEX = "model.json"
+_MAX_INDEX_BYTES = 4 * 2**20  # parsed, JSON takes up to 30 times its size
+_ARRAY_TYPES = ("<f8", "<i8")  # a narrower type would grow past the size limit when loaded
+_ZIP_END, _ZIP_END_REACH = b"PK\x05\x06", 2**16 + 22  # the 22-byte last record, and room for a comment
 
 AnyPart = TypeVar("AnyPart", bound=Part)
 
@@ -30,7 +32,7 @@ def write_part(part: Part, path: Path, overwrite: bool) -> None:
     members: dict[str, bytes] = {}
     index = {"format": FORMAT, "version": VERSION, "content": _encode(part, members)}
     members[_INDEX] = json.dumps(index, allow_nan=False).encode()
-    _check_size(path, sum(map(len, members.values())))
+    _check_size(path, {name: len(content) for name, content in members.items()})
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, content in members.items():  # ZipInfo has a fixed date: the same model, the same bytes
@@ -39,15 +41,10 @@ def write_part(part: Part, path: Path, overwrite: bool) -> None:
 
 
 def read_part(path: Path, expected: type[AnyPart]) -> AnyPart:
-    try:
-        with path.open("rb") as file:
-            if file.read(2) != b"PK":
-                raise _not_a_model(path)
-    except OSError as error:
-        raise unreadable(path, error) from error
+    _check_is_archive(path)
     try:
         with zipfile.ZipFile(path) as archive:
-            _check_size(path, sum(member.file_size for member in archive.infolist()))
+            _check_size(path, {member.filename: member.file_size for member in archive.infolist()})
             part = _decode(_content(path, archive), archive, set(archive.namelist()))
     except InputError:
         raise
@@ -60,28 +57,63 @@ def read_part(path: Path, expected: type[AnyPart]) -> AnyPart:
 
 def damaged(path: Path, error: Exception) -> InputError:
     cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
-    return InputError(f"{path} is damaged or cut off ({cause[:200]}). Copy it again, or calibrate again.")
+    cause = " ".join(cause.removeprefix("Value error, ").split())[:200] or type(error).__name__
+    return InputError(f"{path} is damaged ({cause}). Copy it again, or calibrate again.")
 
 
 def _not_a_model(path: Path) -> InputError:
     return InputError(f"{path} is not a bci-stream model. Make one with `bci-stream calibrate`.")
 
 
-def _check_size(path: Path, size: int) -> None:
-    if size > MAX_MODEL_BYTES:
-        raise InputError(
-            f"{path} would unpack to {size >> 20} MiB, over the limit of {MAX_MODEL_BYTES >> 20} MiB for a "
-            "model. Calibrate with fewer channels or bands."
-        )
+def _check_is_archive(path: Path) -> None:
+    try:
+        with path.open("rb") as file:
+            start = file.read(2)
+            size = file.seek(0, io.SEEK_END)
+            file.seek(max(size - _ZIP_END_REACH, 0))
+            has_end = _ZIP_END in file.read(_ZIP_END_REACH)[:-18]
+    except OSError as error:
+        raise unreadable(path, error) from error
+    if not start:
+        raise InputError(f"{path} is empty (0 bytes). Copy it again, or calibrate again.")
+    if start != b"PK":
+        raise _not_a_model(path)
+    if not has_end:
+        raise InputError(f"{path} is cut off: its end is missing. Copy or download it again.")
+    _check_size(path, {"": size})
+
+
+def _check_size(path: Path, sizes: dict[str, int]) -> None:
+    for size, limit, what in (
+        (sum(sizes.values()), MAX_MODEL_BYTES, "a model"),
+        (sizes.get(_INDEX, 0), _MAX_INDEX_BYTES, f"its {_INDEX}"),
+    ):
+        if size > limit:
+            raise InputError(
+                f"{path} would unpack to {size / 2**20:.1f} MiB, over the limit of {limit / 2**20:g} MiB for "
+                f"{what}. Calibrate with fewer channels or bands."
+            )
+
+
+def _unpack(archive: zipfile.ZipFile, name: str) -> bytes:
+    """Never more than the size that the archive states; `ZipFile.read` checks that only afterwards."""
+    member = archive.getinfo(name)
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("it is compressed by another method than deflate")
+    with archive.open(member) as file:
+        return file.read(member.file_size)
 
 
 def _content(path: Path, archive: zipfile.ZipFile) -> Any:
-    index = json.loads(archive.read(_INDEX)) if _INDEX in archive.namelist() else {}
-    if index.get("format") != FORMAT:
+    index = json.loads(_unpack(archive, _INDEX)) if _INDEX in archive.namelist() else None
+    if not isinstance(index, dict) or index.get("format") != FORMAT:
         raise _not_a_model(path)
-    if index["version"] > VERSION:
+    version = index.get("version")
+    if not isinstance(version, int) or version < 1:
+        raise ValueError("it has no format version")
+    if version > VERSION:
         raise InputError(
-            f"{path} is from a newer version of bci-stream (format {index['version']}; this one reads up to "
+            f"{path} is from a newer version of bci-stream (format {version}; this one reads up to "
             f"{VERSION}). Upgrade bci-stream."
         )
     return index["content"]
@@ -93,7 +125,7 @@ def _encode(value: Any, members: dict[str, bytes]) -> Any:
         return {"$kind": value.kind, **fields}
     if isinstance(value, np.ndarray):
         name, content = f"{len(members)}.npy", io.BytesIO()
-        np.save(content, np.ascontiguousarray(value), allow_pickle=False)
+        np.save(content, np.ascontiguousarray(value, "<f8" if value.dtype.kind == "f" else "<i8"))
         members[name] = content.getvalue()
         return {"$array": name}
     if isinstance(value, dict):
@@ -107,8 +139,10 @@ def _decode(value: Any, archive: zipfile.ZipFile, unread: set[str]) -> Any:
     if not isinstance(value, dict):
         return value
     if "$array" in value:
-        unread.remove(value["$array"])  # each once, or the size limit would mean nothing
-        return _array(archive.read(value["$array"]))
+        if value["$array"] not in unread:  # each once, or the size limit would mean nothing
+            raise ValueError(f"the array {value['$array']} is missing or used twice")
+        unread.remove(value["$array"])
+        return _array(_unpack(archive, value["$array"]))
     fields = {key: _decode(item, archive, unread) for key, item in value.items()}
     return _part_type(fields.pop("$kind"))(**fields) if "$kind" in fields else fields
 
@@ -118,9 +152,11 @@ def _array(content: bytes) -> Any:
     stream = io.BytesIO(content)
     np.lib.format.read_magic(stream)
     shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
-    if fortran or dtype.kind not in "fiu":
-        raise ValueError("an array is not plain numbers")
-    return np.frombuffer(content, dtype, math.prod(shape), stream.tell()).reshape(shape).copy()
+    if fortran or dtype.str not in _ARRAY_TYPES:
+        raise ValueError("an array is not of 64-bit numbers")
+    if max(shape, default=0) > MAX_MODEL_BYTES:
+        raise ValueError("an array is too long")  # with no elements, its other axes cost nothing here
+    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape).copy()
 
 
 def _part_type(kind: str) -> type[Part]:

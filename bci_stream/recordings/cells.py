@@ -8,7 +8,8 @@ from collections.abc import Iterable
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "?"})
 _DECORATION = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" '’")})
 _CLOCK = re.compile(
-    r"(?:[\w./, -]{6,20}?[ T_])?(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?) ?([ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?",
+    r"(?:[\w./, -]{6,20}?[ T_])?(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)"
+    r" ?([ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
@@ -26,7 +27,7 @@ def is_missing(cell: str) -> bool:
 
 
 def number(cell: str, decimal: str) -> float | None:
-    """The value of a cell whose decimal mark is `decimal`: NaN where it is missing, None where it is no number."""
+    """A cell's value, given its decimal mark: NaN where it is missing, None where it is no number."""
     if is_missing(cell):
         return math.nan
     text = cell.translate(_DECORATION)
@@ -60,7 +61,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def time_of_day(cell: str) -> float | None:
-    """Seconds since midnight, from a time with or without a date. The date, often ambiguous, is not needed."""
+    """Seconds since midnight, from a time with or without a date. The date, often ambiguous, is unused."""
     clock = _CLOCK.fullmatch(cell)
     if not clock:
         return None

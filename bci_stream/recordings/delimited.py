@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 from bci_stream.recordings import columns
 from bci_stream.recordings.cells import time_of_day
+from bci_stream.recordings.codes import choose_column, column_markers, holds_cues
 from bci_stream.recordings.layouts import Layout, find_layout
 from bci_stream.recordings.recording import Marker
 from bci_stream.recordings.source import Options, Source, microvolts_per
@@ -19,6 +20,7 @@ from bci_stream.recordings.timing import timeline
 log = logging.getLogger(__name__)
 
 _UNIT_IN_NAME = re.compile(r"(.+?)(?: ?[(\[]|[ _])([mnuµμ]?V|(?:micro|milli)?volts?)[)\]]?", re.IGNORECASE)
+_SEVERAL_CODES = re.compile(r"\d{3,}(:\d+)+|\d+(:\d{3,})+")  # as OpenViBE writes events that coincide
 _LARGEST_TIME = 1e20
 
 
@@ -42,10 +44,11 @@ def read_delimited(path: Path, options: Options) -> Source:
     if (missing := ~np.isfinite(samples)).any():
         samples[missing] = np.nan
         log.warning("%s: %d values are missing or infinite; they are read as NaN.", path, missing.sum())
-    stamps, rate = timeline(path, *_times(table, layout), options.rate or layout.rate)
+    times, unit = _times(table, layout)
+    stamps, rate = timeline(path, times, unit, options.rate or layout.rate)
     if stamps is None:
         stamps = np.arange(len(samples)) / rate
-    markers = [] if options.events else _markers(table, layout, stamps, rate)
+    markers = [] if options.events else _markers(table, layout, stamps, rate, _trials(table, layout, times))
     return Source(samples, [name for name, _ in names], rate, stamps, markers, only_signals=True)
 
 
@@ -77,19 +80,29 @@ def _time_column(table: Table, column: int) -> tuple[Floats | None, float | None
         times[known] = np.unwrap(times[known], period=86_400)  # past midnight
     if not known.all():
         log.warning("%s: %d rows have no time; placed between their neighbours.", table.path, (~known).sum())
-    return np.interp(rows, rows[known], times[known]), unit
+    trend = rows * np.ptp(times[known]) / max(np.ptp(rows[known]), 1)  # carries on past the first and last
+    return np.where(known, times, trend + np.interp(rows, rows[known], (times - trend)[known])), unit
 
 
-def _markers(table: Table, layout: Layout, stamps: Floats, rate: float) -> list[Marker]:
-    trials = None if layout.trial is None else np.array(table.texts(layout.trial), object)
+def _trials(table: Table, layout: Layout, times: Floats | None) -> Ints | None:
+    """The rows at which a trial column changes, or else time starts again."""
+    if layout.trial is not None:
+        numbers = np.array(table.texts(layout.trial), object)
+        return np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
+    restarts = None if times is None else np.flatnonzero(np.diff(times) < -np.ptp(times) / 2) + 1
+    return restarts if restarts is not None and len(restarts) else None
+
+
+def _markers(table: Table, layout: Layout, stamps: Floats, rate: float, trials: Ints | None) -> list[Marker]:
     found = {}
     for column in dict.fromkeys(layout.markers):
         cells = table.texts(column)
         spelt = {cell: table.spelt(cell) for cell in set(cells)}
-        markers = columns.column_markers(
-            np.array([spelt[cell] for cell in cells], object), stamps, rate, trials
-        )
-        name = table.names[column]
-        if len(layout.markers) == 1 or not columns.is_signal_name(name) or columns.holds_cues(spelt.values()):
-            found[name if name and name not in found else str(column + 1)] = markers
-    return columns.choose_column(table.path, found)
+        values, name = np.array([spelt[cell] for cell in cells], object), table.names[column]
+        if len(layout.markers) == 1 or not columns.is_signal_name(name) or holds_cues(spelt.values()):
+            found[name if name and name not in found else str(column + 1)] = [
+                Marker(time, code)
+                for time, value in column_markers(values, stamps, rate, trials)
+                for code in (value.split(":") if _SEVERAL_CODES.fullmatch(value) else [value])
+            ]
+    return choose_column(table.path, found)

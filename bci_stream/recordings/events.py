@@ -10,6 +10,7 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.recordings import columns
 from bci_stream.recordings.cells import is_missing
+from bci_stream.recordings.codes import holds_cues
 from bci_stream.recordings.recording import Marker
 from bci_stream.recordings.table import Table
 from bci_stream.recordings.timing import unix_unit
@@ -69,7 +70,7 @@ def _value_column(table: Table, wanted: str | None) -> int:
     text = [
         column for column in range(len(names)) if not table.is_numeric(column) and "file" not in names[column]
     ]
-    cueing = [column for column in filled + text if columns.holds_cues(table.texts(column))]
+    cueing = [column for column in filled + text if holds_cues(table.texts(column))]
     if not cueing and not filled:
         raise InputError(
             f"{table.path} has no filled 'trial_type' or 'value' column. Name the one that holds the cues "

@@ -42,7 +42,7 @@ SUFFIXES = frozenset(_FORMATS)
 
 
 def is_recording(path: Path) -> bool:
-    """Whether a file found in a folder is, by its name, a recording and not a companion such as events.tsv."""
+    """Whether a file in a folder is, by its name, a recording and not a companion such as events.tsv."""
     return _suffix(path) in SUFFIXES and not _COMPANION.fullmatch(path.name.lower())
 
 
@@ -78,7 +78,8 @@ def read_source(path: Path, options: Options) -> Source:
             raise
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(
-            f"{path} is damaged or cut off, and cannot be read as {kind.name} ({cause}). Copy or export it again."
+            f"{path} is damaged or cut off, and cannot be read as {kind.name} ({cause}). "
+            "Copy or export it again."
         ) from error
     return source
 

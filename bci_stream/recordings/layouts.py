@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.montage import is_eeg, is_electrode
 from bci_stream.errors import InputError
 from bci_stream.recordings import columns
 from bci_stream.recordings.cells import number
@@ -16,6 +18,8 @@ _STATED_RATE = re.compile(
     r"(\d{1,6}(?:[.,]\d+)?) ?(k?)(?![\d:/-])",
     re.IGNORECASE,
 )
+_NUMBERED_CHANNEL = re.compile(r"(eeg|exg|(eeg|exg)?(ch|chan|channel))\d+(uv)?")
+_MAX_CODES = 16
 # BrainFlow files have no headings. By their number of columns: Ganglion, Cyton, Cyton with Daisy.
 _OPENBCI_CHANNELS = {15: 4, 24: 8, 32: 16}
 _UNICORN_COLUMNS, _UNICORN_COUNTER = 19, 15
@@ -48,30 +52,46 @@ def find_layout(table: Table) -> Layout:
 
 
 def _by_name(table: Table) -> Layout:
-    layout, other_text = Layout([]), []
+    layout, unnamed_markers = Layout([]), []
+    # The OpenBCI GUI follows its EEG with accelerometer, digital and unused columns.
+    has_exg = any(columns.plain(name).startswith("exgchannel") for name in table.names)
     for column, name in enumerate(table.names):
-        numeric = table.is_numeric(column)
-        if columns.is_marker_name(name):
+        if is_electrode(name) or _NUMBERED_CHANNEL.fullmatch(columns.plain(name)):
+            layout.signals.append(column)
+        elif columns.is_marker_name(name):
             layout.markers.append(column)
-        elif table.is_clock(column) or (numeric and columns.is_time_name(name)):
+        elif not name and column == 0 and _counts(table, column):
+            continue
+        elif _holds_times(table, column):
             layout.times.append(column)
         elif columns.is_trial_name(name):
             layout.trial = column
-        elif not columns.is_signal_name(name):
+        elif has_exg or not columns.is_signal_name(name):
             continue
-        elif not numeric:
-            other_text.append(column)
-        elif not name and column == 0 and _counts(table, column):
-            continue
-        elif not name and (_is_unix_time(table, column) or (column == 0 and _rises(table, column))):
-            layout.times.append(column)
+        elif not table.is_numeric(column) or ((is_eeg(name) or name == "y") and _holds_codes(table, column)):
+            unnamed_markers.append(column)
         else:
             layout.signals.append(column)
-    layout.markers += other_text
-    # The OpenBCI GUI follows its EEG with accelerometer, digital and unused columns.
-    exg = [column for column in layout.signals if columns.plain(table.names[column]).startswith("exgchannel")]
-    layout.signals = exg or layout.signals
+    layout.markers += unnamed_markers
     return layout
+
+
+def _holds_times(table: Table, column: int) -> bool:
+    name = table.names[column]
+    if table.is_clock(column) or (columns.is_time_name(name) and table.is_numeric(column)):
+        return True
+    if name:
+        return "time" in name.lower() and (_is_unix_time(table, column) or _rises(table, column))
+    return _is_unix_time(table, column) or (column == 0 and _rises(table, column))
+
+
+def _holds_codes(table: Table, column: int) -> bool:
+    """A few small whole numbers that seldom change. As a channel, they would give each trial's class away."""
+    if len(set(table.sample(column))) > _MAX_CODES:
+        return False
+    codes = _values(table, table.texts(column))
+    changes = np.count_nonzero(np.diff(codes))
+    return 0 < changes < len(codes) / 10 and bool(((codes % 1 == 0) & (np.abs(codes) < 2**16)).all())
 
 
 def _old_openbci(table: Table) -> Layout:
@@ -93,7 +113,7 @@ def _brainflow(table: Table) -> Layout:
     return Layout(list(signals), [width - 2], [width - 1])
 
 
-def _values(table: Table, cells: list[str]) -> np.ndarray:
+def _values(table: Table, cells: list[str]) -> Floats:
     values = np.array([number(cell, table.decimal) for cell in cells], float)
     return values[np.abs(values) < 1e20]
 

@@ -62,7 +62,7 @@ def _silence(record: logging.LogRecord) -> bool:
 
 
 def _to_microvolts(samples: Floats, channels: list[dict[str, Any]], stim: list[int]) -> None:
-    """MNE also says volts where it does not know the unit. EEG never reaches a volt, so that is left alone."""
+    """MNE also says volts where it does not know the unit. Values above a volt are left as they are."""
     in_volts = [
         i
         for i, channel in enumerate(channels)
@@ -98,7 +98,7 @@ def _open(path: Path) -> Any:
             ) from error
         if re.search(r"v7\.3|pymatreader|h5py", str(error)):
             raise InputError(
-                f"{path} is in MATLAB's 7.3 format. Run `pip install pymatreader`, or save it in an older one."
+                f"{path} is in MATLAB's 7.3 format. Run `pip install pymatreader`, or save it as version 6."
             ) from error
         raise
 

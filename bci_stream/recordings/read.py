@@ -11,6 +11,7 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.limits import MAX_RATE
 from bci_stream.recordings import columns
+from bci_stream.recordings.codes import choose_column, column_markers
 from bci_stream.recordings.events import events_beside, read_events
 from bci_stream.recordings.formats import SUFFIXES, is_recording, main_file, read_source
 from bci_stream.recordings.markers import normalise
@@ -92,11 +93,8 @@ def _without_stim(path: Path, source: Source, stamps: Floats, options: Options) 
             [i for i in used if not options.events and _steps(source.samples[:, i])],
             source.markers,
         )
-    coded = {
-        names[i] or str(i + 1): columns.column_markers(source.samples[:, i], stamps, source.rate)
-        for i in used
-    }
-    markers = _merged(markers, columns.choose_column(path, coded), 1.5 / source.rate)
+    coded = {names[i] or str(i + 1): column_markers(source.samples[:, i], stamps, source.rate) for i in used}
+    markers = _merged(markers, choose_column(path, coded), 1.5 / source.rate)
 
     kept = [i for i, name in enumerate(names) if i not in stim + used and columns.is_signal_name(name)]
     if not kept:

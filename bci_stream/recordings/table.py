@@ -1,29 +1,24 @@
 """A delimited text file as named columns, whatever its separator, decimal mark and surroundings."""
 
-import csv
 import logging
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats
-from bci_stream.errors import InputError
+from bci_stream.errors import InputError, about
 from bci_stream.recordings.cells import clean, decimal_mark, is_missing, is_number, number, time_of_day
+from bci_stream.recordings.headings import Outline
 from bci_stream.recordings.markers import normalise
+from bci_stream.recordings.rows import COMMENT, filled_lines, find_separator, split
 from bci_stream.recordings.text import read_text
 
 log = logging.getLogger(__name__)
 
-_SEPARATORS = "\t;|, "  # the comma comes late because it may be a decimal mark
-_BLANK = re.compile(r'[\s,;|"]*')
-_RULE = re.compile(r"[\s|:+]*[-=]{3}[-=\s|:+,;]*")
-_COMMENT = re.compile(r'\s*"?(%|//|#(?![A-Z/0]{3,6}[!?]|N/A))')  # not a spreadsheet's #DIV/0!
 _SAMPLE_ROWS = 200
-_MAX_LINES_IN_CELL = 5
 
 
 class Table:
@@ -35,26 +30,27 @@ class Table:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        lines = list(_lines(read_text(path)))
-        self._rows = [row for row in lines if not _COMMENT.match(row[1])]
+        lines = list(filled_lines(read_text(path)))
+        self._rows = [line for line in lines if not COMMENT.match(line.text)]
         if not self._rows:
             raise InputError(f"{path} holds no rows of data. Check that it is the right file.")
-        self._separator = self._find_separator()
-        width = Counter(len(_trimmed(self.split(line))) for line in self._sample_lines()).most_common(1)[0][0]
-        first = self._first_data_row(width)
-        above = [line for line_number, line in lines[:1000] if line_number < self._rows[first][0]]
-        self.notes = "\n".join(above)
+        self._separator = find_separator(self._sample_lines())
+        outline = Outline(self._sample_lines(), self._separator)
+        first = outline.first_data_row(self._rows)
+        if first is None:
+            raise InputError(f"{path} holds no rows of numbers. Check that it is the right file.")
+        above = [line.text for line in lines if line.number < self._rows[first].number]
         repeated = set(above)  # where files were joined, headings come again
-        self._rows = [row for row in self._rows[first:] if row[1] not in repeated]
-        if not self._rows:
-            raise InputError(f"{path} holds headings but no rows of data. Check that it is the right file.")
-        self.names, self.units = self._headings(above, width)
+        self._rows = [
+            self._rows[first],
+            *(row for row in self._rows[first + 1 :] if row.text not in repeated),
+        ]
+        self.notes = "\n".join(above)
+        with about(path):
+            self.names, self.units = outline.headings(above, self._sample)
 
     def __len__(self) -> int:
         return len(self._rows)
-
-    def split(self, line: str) -> list[str]:
-        return _split(line, self._separator)
 
     def sample(self, column: int) -> list[str]:
         """The filled cells of a column in rows spread over the file."""
@@ -73,7 +69,7 @@ class Table:
         return sum(time_of_day(cell) is not None for cell in cells) > len(cells) / 2
 
     def texts(self, column: int, count: int | None = None) -> list[str]:
-        rows = (self.split(line) for _, line in self._rows[:count])
+        rows = (split(line, self._separator) for _, line in self._rows[:count])
         return [clean(row[column]) if column < len(row) else "" for row in rows]
 
     def spelt(self, cell: str) -> str:
@@ -97,7 +93,7 @@ class Table:
                 pass  # cell by cell, to read other spellings and to name the one that is wrong
         values = np.empty((len(self), len(columns)))
         for i, (line_number, line) in enumerate(self._rows):
-            row = self.split(line) + [""] * len(self.names)
+            row = split(line, self._separator) + [""] * len(self.names)
             values[i] = [self._number(clean(row[column]), line_number, column) for column in columns]
         return values
 
@@ -105,12 +101,12 @@ class Table:
         """Check that every row reaches these columns. A cut-off last row, or a footer, is left out."""
         shortest = max(min(map(len, self._sample[:-1]), default=0), max(columns) + 1)
         end = None
-        while len(self) > 1 and not self._is_whole(self._rows[-1][1], columns, shortest):
+        while len(self) > 1 and not self._is_whole(self._rows[-1].text, columns, shortest):
             end, _ = self._rows.pop()
         if end:
             log.warning("%s is cut off or holds no data from line %d on; that is left out.", self.path, end)
         for line_number, line in self._rows:
-            row = self.split(line)
+            row = split(line, self._separator)
             if len(row) <= max(columns) or any(map(clean, row[len(self.names) :])):
                 raise InputError(
                     f"{self.path}, line {line_number}: {len(row)} values where there are {len(self.names)} "
@@ -118,7 +114,7 @@ class Table:
                 )
 
     def _is_whole(self, line: str, columns: Sequence[int], shortest: int) -> bool:
-        row = [clean(cell) for cell in self.split(line)]
+        row = [clean(cell) for cell in split(line, self._separator)]
         if len(row) < shortest or re.fullmatch(r"(grand )?total|sum|mean|average", row[0].lower()):
             return False
         return any(is_number(row[column]) or time_of_day(row[column]) is not None for column in columns)
@@ -127,8 +123,9 @@ class Table:
         value = number(cell, self.decimal)
         if value is None:
             raise InputError(
-                f"{self.path}, line {line_number}, column {self.names[column] or column + 1}: {cell[:40]!r} is "
-                f"not a number (the decimal mark is {self.decimal!r}). Correct it, or leave the cell empty."
+                f"{self.path}, line {line_number}, column {self.names[column] or column + 1}: "
+                f"{cell[:40]!r} is not a number (the decimal mark is {self.decimal!r}). "
+                "Correct it, or leave the cell empty."
             )
         return value
 
@@ -137,7 +134,7 @@ class Table:
 
     @cached_property
     def _sample(self) -> list[list[str]]:
-        return [[clean(cell) for cell in self.split(line)] for line in self._sample_lines()]
+        return [[clean(cell) for cell in split(line, self._separator)] for line in self._sample_lines()]
 
     @cached_property
     def decimal(self) -> str:
@@ -148,103 +145,3 @@ class Table:
                 "%s: numbers like 1,234 are ambiguous; taking %r as the decimal mark.", self.path, mark
             )
         return mark
-
-    def _find_separator(self) -> str:
-        """The first that splits most lines; spaces go before commas that are all decimal marks."""
-        lines = self._sample_lines()
-        spaced = sum(bool(re.fullmatch(r"(\s*-?\d+(,\d+)?(?!\S)){2,}\s*", line[:999])) for line in lines)
-        if spaced > len(lines) / 2 and not any("\t" in line for line in lines):
-            return " "
-        splits = (
-            s
-            for s in _SEPARATORS
-            if sum(len(_trimmed(_split(line, s))) > 1 for line in lines) >= len(lines) / 2
-        )
-        return next(splits, ";")
-
-    def _first_data_row(self, width: int) -> int:
-        first = next((i for i, (_, line) in enumerate(self._rows) if self._is_data(line, width)), None)
-        if first is None:
-            raise InputError(f"{self.path} holds no rows of numbers. Check that it is the right file.")
-        *above, row = (_trimmed(self.split(line)) for _, line in self._rows[max(first - 2, 0) : first + 1])
-        numbers = [sum(is_number(clean(cell)) for cell in cells) for cells in above if len(cells) >= width]
-        if len(numbers) == 2 and numbers[0] == 0 and numbers[1] >= max(self._usual_values / 2, 1):
-            return first - 1  # under the headings, a row with a faulty cell
-        if not numbers and _numbers_its_columns(row) and first + 1 < len(self._rows):
-            return first + 1
-        return first
-
-    def _is_data(self, line: str, width: int) -> bool:
-        cells = [clean(cell) for cell in _trimmed(self.split(line))]
-        filled = [cell for cell in cells if not is_missing(cell)]
-        values = [is_number(cell) or time_of_day(cell) is not None for cell in filled]
-        if not any(values) or len(cells) <= width / 2:
-            return False
-        return sum(values) >= self._usual_values * 0.75 or all(values)
-
-    @cached_property
-    def _usual_values(self) -> float:
-        rows = [self.split(line) for line in self._sample_lines()[-20:]]
-        return float(np.median([sum(is_number(clean(cell)) for cell in row) for row in rows]))
-
-    def _headings(self, above: list[str], width: int) -> tuple[list[str], list[str]]:
-        while len(above) > 1 and _COMMENT.match(above[-1]) and len(self.split(above[-1])) < width - 1:
-            above = above[:-1]  # a remark between the headings and the data
-        rows = [
-            [clean(cell) for cell in self.split(_COMMENT.sub("", line, 1).lstrip(" "))] for line in above[-2:]
-        ]
-        units: list[str] = []
-        if len(rows) == 2 and all(_UNIT.fullmatch(cell) for cell in rows[1]):
-            units = [cell.strip("[]()") for cell in rows.pop()]
-        names = _trimmed(rows[-1]) if rows else []
-        longest = max(len(_trimmed(row)) for row in self._sample)
-        is_comment = bool(above) and not units and bool(_COMMENT.match(above[-1]))
-        if (
-            len(names) < width - 1
-            or (len(names) < 2 <= width)
-            or (is_comment and len(names) not in (width, longest))
-        ):
-            names = []
-        elif len(names) == width - 1 and [row[0] for row in self._sample[:1]] == ["1"]:
-            names = ["", *names]  # R gives its row numbers no heading
-        count = max(len(names), width) if names else longest
-        return (names + [""] * count)[:count], (units + [""] * count)[:count]
-
-
-_UNIT = re.compile(r"[\[(]?([mnuµμ]?[vs]|sec|seconds|(micro|milli)?volts?|g|hz|-|)[\])]?", re.IGNORECASE)
-
-
-def _lines(text: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines that hold something. A quoted cell that spans lines is joined."""
-    lines = text.split("\n")
-    index = 0
-    while index < len(lines):
-        line, start = lines[index], index
-        if line.count('"') % 2 and re.search(r'(^|[,;\t|] *)"[^"]*$', line[-1000:]):
-            following = range(index + 1, min(index + _MAX_LINES_IN_CELL, len(lines)))
-            index = next((i for i in following if lines[i].count('"') % 2), index)
-            line = " ".join(lines[start : index + 1])
-        index += 1
-        if not (_BLANK.fullmatch(line) or _RULE.fullmatch(line[:200]) or line.lower().startswith("sep=")):
-            yield start + 1, line
-
-
-def _split(line: str, separator: str) -> list[str]:
-    if '"' in line:
-        try:
-            line = line.strip() if separator == " " else line
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            pass
-    return line.split(None if separator == " " else separator)
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells at the end."""
-    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)]
-
-
-def _numbers_its_columns(cells: list[str]) -> bool:
-    """pandas heads unnamed columns 0, 1, 2, ..., and some caps number their electrodes."""
-    filled = [cell for cell in map(clean, cells) if is_number(cell)]
-    return len(filled) > 2 and any(filled == [str(i + start) for i in range(len(filled))] for start in (0, 1))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_stream.errors import InputError
-from bci_stream.recordings.columns import column_markers, holds_cues
+from bci_stream.recordings.codes import column_markers, holds_cues
 from bci_stream.recordings.markers import normalise
 from bci_stream.recordings.recording import Marker
 from bci_stream.recordings.source import Options, Source

@@ -27,6 +27,7 @@ logging.getLogger("pyxdf.pyxdf").addFilter(lambda record: "clock-segments" not i
 _MARKER_TYPE = re.compile("marker|event|trig|stim", re.IGNORECASE)
 _MAX_MARKERS_PER_SECOND = 20
 _MAX_COMPRESSION = 100
+_MAX_JITTER_SECONDS = 0.5
 
 
 @dataclass(eq=False)
@@ -139,14 +140,24 @@ def _stream(path: Path, raw: dict[str, Any], chunks: dict[int, Floats]) -> Strea
 
 def _continue(earlier: Stream, later: Stream) -> bool:
     """Append `later` to `earlier` if it is the same source after a restart."""
-    same = ("name", "type", "rate", "labels", "numeric", "unix")
+    same = ("name", "type", "rate", "numeric", "unix")
     if any(getattr(earlier, field) != getattr(later, field) for field in same):
         return False
-    if len(earlier.stamps) and len(later.stamps) and later.stamps[0] < earlier.stamps[-1]:
+    if sorted(earlier.labels) != sorted(later.labels) or _overlap(earlier, later):
         return False
+    ranks = np.argsort(np.argsort(earlier.labels, kind="stable"))
+    later.values = later.values[:, np.argsort(later.labels, kind="stable")[ranks]]  # in the earlier order
     for field in ("values", "stamps", "chunk_order", "chunk_stamps"):
         setattr(earlier, field, np.concatenate([getattr(earlier, field), getattr(later, field)]))
     return True
+
+
+def _overlap(earlier: Stream, later: Stream) -> bool:
+    """Whether two streams ran at once, by more than their stamps jitter."""
+    if not len(earlier.stamps) or not len(later.stamps):
+        return False
+    jitter = _MAX_JITTER_SECONDS if later.chunk_order[0] > earlier.chunk_order[-1] else 0
+    return bool(later.stamps[0] < earlier.stamps[-1] - jitter)
 
 
 def _child(node: Any, tag: str) -> Any:
