@@ -16,17 +16,18 @@ Classifier = Literal[
 NEIGHBOURS = 5
 POLYNOMIAL_DEGREE = 3
 QUADRATIC_SHRINKAGE = 0.1
+LEAST_SHRINKAGE = 1e-6
 RANK_TOLERANCE = 1e-5  # of the largest singular value; features come from single-precision epochs
 
 
 def fit_classifier(name: Classifier, values: Floats, labels: Ints, standardise: bool = True) -> Scorer:
     """Fit to (trials, features) values and labels of 0 (left) and 1 (right).
 
-    Features are centred and, with `standardise`, scaled to unit variance; `fld` takes them unscaled,
-    as published. The classes count as equally likely however many trials each has, except in the votes of
-    `knn` and the threshold of `fld`.
+    Features are centred and, with `standardise`, scaled to unit variance; `fld` and `rbf-svm`, which
+    adapt to their overall size, take them unscaled, as published. The classes count as equally likely
+    however many trials each has, except in the votes of `knn` and the threshold of `fld`.
     """
-    standardise = standardise and name != "fld"
+    standardise = standardise and name not in ("fld", "rbf-svm")
     centre, spread = values.mean(axis=0), values.std(axis=0)
     spread = np.where(standardise & (spread > ROUNDING * np.abs(centre)), spread, 1.0)
     return _FITTERS[name]((values - centre) / spread, labels, centre=centre, spread=spread)
@@ -56,11 +57,33 @@ def _fld(z: Floats, labels: Ints, **scaling: Any) -> Scorer:
 
 
 def _lda(z: Floats, labels: Ints, **scaling: Any) -> Scorer:
-    """Linear discriminant analysis with Ledoit-Wolf shrinkage."""
-    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    """Linear discriminant analysis, each class's covariance shrunk toward its diagonal by Ledoit-Wolf.
 
-    model = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=[0.5, 0.5])
-    return _linear(model.fit(z, labels), scaling)
+    The pooled covariance is a diagonal plus a row per trial, and is inverted in that form: in full, it
+    would take gigabytes for the tangent space of 256 channels.
+    """
+    means, rows, diagonal = [], [], np.zeros(z.shape[1])
+    for own in (z[labels == 0], z[labels == 1]):
+        means.append(own.mean(axis=0))
+        deviations, spread = own - means[-1], own.std(axis=0)
+        spread = np.where(spread > ROUNDING, spread, 1.0)
+        shrinkage = _ledoit_wolf(deviations / spread)
+        rows.append(deviations * np.sqrt((1 - shrinkage) / (2 * len(own))))
+        diagonal += shrinkage * spread**2 / 2
+    scale = 1 / np.sqrt(diagonal)
+    _, singular, axes = np.linalg.svd(np.concatenate(rows) * scale, full_matrices=False)
+    gap = (means[1] - means[0]) * scale
+    weights = (gap - singular**2 / (1 + singular**2) * (axes @ gap) @ axes) * scale
+    return LinearScorer(weights=weights, bias=-weights @ (means[0] + means[1]) / 2, **scaling)
+
+
+def _ledoit_wolf(centred: Floats) -> float:
+    """How far to shrink the covariance of (trials, features) toward a multiple of the identity."""
+    trials, features = centred.shape
+    variances = np.linalg.svd(centred, compute_uv=False) ** 2 / trials
+    error = (((centred**2).sum(axis=1) ** 2).mean() - (variances**2).sum()) / trials
+    distance = (variances**2).sum() - variances.sum() ** 2 / features
+    return max(float(error / distance), LEAST_SHRINKAGE) if error < distance and distance > 0 else 1.0
 
 
 def _logistic(z: Floats, labels: Ints, **scaling: Any) -> Scorer:

@@ -30,6 +30,8 @@ def split(**options):
 @pytest.mark.parametrize("name", ["lda", "qda", "logistic", "linear-svm", "poly-svm", "rbf-svm"])
 def test_scores_match_scikit_learn(name):
     values, labels, unseen, z, unseen_z = split()
+    if name == "rbf-svm":  # which takes its features unscaled
+        z, unseen_z = values, unseen
     width = (pdist(z) ** 2).sum() / (len(z) * (len(z) - 1))  # σ² of Olcay & Karaçalı, eq. 21
     reference = {
         "lda": LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=[0.5, 0.5]),
@@ -43,6 +45,15 @@ def test_scores_match_scikit_learn(name):
     # Older scikit-learn divides QDA's covariance by n - 1.
     tolerance = {"rtol": 0.06, "atol": 0.15} if name == "qda" else {"atol": 1e-5}
     np.testing.assert_allclose(scores, reference.decision_function(unseen_z), **tolerance)
+
+
+@pytest.mark.parametrize("features", [1, 8, 90])
+def test_lda_shrinks_correlated_features_like_scikit_learn(features):
+    values, labels = problem(features)
+    values = values @ np.random.default_rng(1).normal(size=(features, features))
+    reference = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=[0.5, 0.5])
+    expected = reference.fit(values, labels).decision_function(values)
+    np.testing.assert_allclose(fit_classifier("lda", values, labels)(values), expected, atol=1e-6)
 
 
 def test_knn_votes_like_scikit_learn():
@@ -82,6 +93,8 @@ def test_constant_and_repeated_features_do_no_harm(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("values", [np.zeros((4, 3)), problem(counts=(2, 2))[0], problem(1, counts=(2, 2))[0]])
+@pytest.mark.parametrize(
+    "values", [np.zeros((4, 3)), problem(counts=(2, 2))[0], problem(1, counts=(2, 2))[0]]
+)
 def test_the_least_input_gives_finite_scores(name, values):
     assert np.isfinite(fit_classifier(name, values, np.array([0, 0, 1, 1]))(values)).all()

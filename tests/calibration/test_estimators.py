@@ -16,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from bci_stream.calibration import estimators
+from bci_stream.decoding.features.base import levelled
 from bci_stream.errors import InputError
 
 RATE = 100.0
@@ -29,13 +30,13 @@ EXTRACTORS = [
 
 @pytest.fixture(scope="module")
 def epochs():
-    """Simulated, at unit RMS: channel 0 drives channel 1 on left trials, and channel 2 on right ones."""
+    """Simulated, at level 1: channel 0 drives channel 1 on left trials, and channel 2 on right ones."""
     x = np.random.default_rng(0).normal(size=(len(LABELS), 5, 260))
     for trial, label in zip(x, LABELS, strict=True):
         trial[1 + label] += 3 * np.roll(trial[0], 2)
     x = sosfilt(butter(2, (8, 16), "bandpass", fs=RATE, output="sos"), x)[..., 60:]
     x -= x.mean(axis=-1, keepdims=True)
-    return x / np.sqrt((x**2).mean(axis=(1, 2), keepdims=True))
+    return levelled(x)
 
 
 @pytest.mark.parametrize("extractor", EXTRACTORS, ids=lambda extractor: type(extractor).__name__)
@@ -99,7 +100,9 @@ def test_regularised_csp_follows_the_paper(epochs):
     ours = estimators.RegularisedCSP().fit_transform(epochs, LABELS)
     delta, epsilon, classes = 0.01, 0.1, []  # the last of the nine
     for own in (epochs[LABELS == 0], epochs[LABELS == 1]):
-        psi = np.mean([(1 - delta) * s @ s.T / np.trace(s @ s.T) + delta * np.cov(s, bias=True) for s in own], 0)
+        psi = np.mean(
+            [(1 - delta) * s @ s.T / np.trace(s @ s.T) + delta * np.cov(s, bias=True) for s in own], 0
+        )
         classes.append((1 - epsilon) * psi + epsilon * np.trace(psi) / 5 * np.eye(5))
     log_variances = np.log((eigh(*classes)[1].T @ epochs).var(axis=-1))
     expected = LinearDiscriminantAnalysis().fit(log_variances, LABELS).decision_function(log_variances)

@@ -15,6 +15,7 @@ from bci_stream.calibration.methods.entropic import find_windows, mean_posterior
 from bci_stream.calibration.methods.lag_sync import find_lags
 from bci_stream.calibration.methods.pairs import FIXED_PAIRS, choose_pairs
 from bci_stream.calibration.methods.short_lived import find_bursts
+from bci_stream.decoding.features.base import levelled
 from bci_stream.errors import InputError
 
 RATE = 100.0
@@ -22,9 +23,8 @@ LABELS = np.tile([0, 1], 6)
 
 
 def noise(*shape):
-    """(trials, *shape), each trial at unit RMS."""
-    epochs = np.random.default_rng(0).normal(size=(len(LABELS), *shape))
-    return epochs / np.sqrt((epochs**2).mean(axis=(1, 2, 3), keepdims=True))
+    """(trials, *shape), each trial at level 1."""
+    return levelled(np.random.default_rng(0).normal(size=(len(LABELS), *shape)))
 
 
 def runs(mask):
@@ -52,7 +52,8 @@ def test_lags_maximise_each_class_mean_in_each_band():
 
 
 @pytest.mark.parametrize(
-    "measure", ["cosine", "cross-correlation", "plv", "kraskov-mi", "correntropy", "nonlinear-interdependence"]
+    "measure",
+    ["cosine", "cross-correlation", "plv", "kraskov-mi", "correntropy", "nonlinear-interdependence"],
 )
 def test_the_six_measures_find_a_planted_lag(measure):
     epochs = noise(1, 2, 120)

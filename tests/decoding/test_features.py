@@ -5,8 +5,10 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.stats import gmean
 
 from bci_stream.decoding.feature_decoder import FeatureDecoder
+from bci_stream.decoding.features.base import levels
 from bci_stream.decoding.features.clusters import ClusterFeatures
 from bci_stream.decoding.features.residuals import ResidualFeatures
 from bci_stream.decoding.features.spatial import LogVarianceFeatures, TangentFeatures
@@ -49,7 +51,19 @@ HUGE = np.iinfo(np.int64).max
 
 @pytest.mark.parametrize(
     "part",
-    [SYNCHRONY, WINDOWS, CLUSTERS, SPATIAL, TANGENT, RESIDUALS, LINEAR, QUADRATIC, KERNEL, NEIGHBOURS, DECODER],
+    [
+        SYNCHRONY,
+        WINDOWS,
+        CLUSTERS,
+        SPATIAL,
+        TANGENT,
+        RESIDUALS,
+        LINEAR,
+        QUADRATIC,
+        KERNEL,
+        NEIGHBOURS,
+        DECODER,
+    ],
     ids=lambda part: part.kind,
 )
 def test_arrays_of_the_wrong_shape_or_with_wild_indices_are_refused(part):
@@ -66,6 +80,13 @@ def test_arrays_of_the_wrong_shape_or_with_wild_indices_are_refused(part):
         for array in damaged:
             with pytest.raises(ValueError, match="validation error"):
                 type(part)(**fields | {name: array})
+
+
+def test_a_level_is_the_geometric_mean_rms_and_survives_silence():
+    epochs = np.random.default_rng(0).normal(size=(3, *SHAPE)) * a([1e-6, 1, 0])[:, None, None, None]
+    epochs[1, 0, 0] *= 50
+    expected = gmean(np.sqrt((epochs[:2] ** 2).mean(axis=-1)), axis=(1, 2))
+    np.testing.assert_allclose(levels(epochs).ravel(), [*expected, 1])
 
 
 def test_a_decoder_refuses_a_signal_it_was_not_fitted_to():
@@ -86,6 +107,8 @@ def test_timings_are_described_strongest_first_without_the_filter_delay():
 
 def test_fitted_parts_need_no_heavy_library():
     modules = ["feature_decoder", "features.clusters", "features.residuals", "features.windows"]
-    code = "".join(f"import bci_stream.decoding.{name};" for name in modules) + "import sys;print(*sys.modules)"
+    code = (
+        "".join(f"import bci_stream.decoding.{name};" for name in modules) + "import sys;print(*sys.modules)"
+    )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"sklearn", "pyriemann", "mne"} & set(loaded.split())

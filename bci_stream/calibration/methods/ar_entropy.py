@@ -8,7 +8,7 @@ from bci_stream.calibration.methods.base import FeatureRecipe
 from bci_stream.calibration.methods.csp import find_patterns
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.features.base import unit_rms
+from bci_stream.decoding.features.base import levelled
 from bci_stream.decoding.features.residuals import ResidualFeatures, ResidualMeasure
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
@@ -23,7 +23,7 @@ def find_class_models(
     if epochs.shape[-1] < 2 * ORDER:
         raise InputError(f"An autoregressive model needs {2 * ORDER} samples a trial. Use a longer window.")
     spatial = find_patterns(epochs, labels, filters=filters).filters
-    sources = spatial @ unit_rms(epochs)
+    sources = spatial @ levelled(epochs)
     models = [
         [_fit_model(sources[labels == label, band]) for band in range(len(spatial))] for label in (0, 1)
     ]

@@ -7,16 +7,19 @@ import numpy as np
 from pydantic import AfterValidator
 
 from bci_stream.calibration.classifiers import Classifier, fit_classifier
+from bci_stream.calibration.methods.search import blocks, portion
 from bci_stream.calibration.recipe import Progress, Recipe
 from bci_stream.calibration.selection import fisher_ratios
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.feature_decoder import FeatureDecoder
-from bci_stream.decoding.features.base import Features, Selectable
+from bci_stream.decoding.features.base import TRIALS_AT_ONCE, Features, Selectable
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 from bci_stream.measures.registry import get_measure
 
 FEWEST_TRIALS = 2  # of each class: a variance needs two
+SEARCH_SHARE = 0.9  # of a fit's time, roughly
+LEAST_VARIATION = 1e-5  # features are of order 1, from single-precision epochs
 
 
 def _registered(name: str) -> str:
@@ -45,8 +48,8 @@ class FeatureRecipe(Recipe):
     def fit(self, trials: Trials, progress: Progress) -> FeatureDecoder:
         labels = trials.labels
         check_classes(labels)
-        features = self.learn(trials, progress)
-        values = features(trials.epochs)
+        features = self.learn(trials, portion(progress, 0, SEARCH_SHARE))
+        values = _measure(features, trials.epochs, portion(progress, SEARCH_SHARE, 1))
         if isinstance(features, Selectable) and (kept := self.choose(values, labels)) is not None:
             features, values = features.take(kept), values[:, kept]
         return FeatureDecoder(
@@ -54,6 +57,17 @@ class FeatureRecipe(Recipe):
             scorer=fit_classifier(self.classifier, values, labels, self.standardise),
             strengths=fisher_ratios(values, labels),
         )
+
+
+def _measure(features: Features, epochs: Floats, progress: Progress) -> Floats:
+    batches = blocks(1, len(epochs), TRIALS_AT_ONCE, "Measuring trials", progress)
+    values = np.concatenate([features(epochs[batch]) for _, batch in batches])
+    if np.ptp(values, axis=0).max() < LEAST_VARIATION:
+        raise InputError(
+            "Every trial gives the same features: this method compares channels, and these carry only one "
+            "signal between them. Use more channels; with two, add --set reference=none."
+        )
+    return values
 
 
 def check_classes(labels: Ints) -> None:

@@ -7,7 +7,7 @@ from scipy.linalg import eigh
 from bci_stream.calibration.methods.base import FeatureRecipe
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.features.base import covariances, unit_rms
+from bci_stream.decoding.features.base import covariances, levels
 from bci_stream.decoding.features.spatial import LogVarianceFeatures
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
@@ -16,9 +16,11 @@ POWER_TOLERANCE = 1e-9  # of the strongest direction; less is what a reference o
 
 
 def class_covariances(epochs: Floats, labels: Ints) -> Floats:
-    """(bands, classes, channels, channels): the mean over each class's trials, scaled to unit RMS."""
-    each = np.array([covariances(epoch) for epoch in unit_rms(epochs)])
-    return np.stack([each[labels == label].mean(axis=0) for label in (0, 1)], axis=1)
+    """(bands, classes, channels, channels): the mean over each class's levelled trials."""
+    classes = np.zeros((epochs.shape[1], 2, epochs.shape[2], epochs.shape[2]))
+    for epoch, level, label in zip(epochs, levels(epochs), labels, strict=True):
+        classes[:, label] += covariances(epoch / level)
+    return classes / np.bincount(labels)[:, None, None]
 
 
 def common_patterns(classes: Floats, shrinkage: float = 0.0) -> Floats:

@@ -11,7 +11,7 @@ from bci_stream.calibration.methods.search import best_of_each, blocks, in_sampl
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.selection import select_by_fisher, t_between
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.features.base import unit_rms
+from bci_stream.decoding.features.base import levels
 from bci_stream.decoding.features.windows import WindowFeatures
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
@@ -45,9 +45,9 @@ def find_windows(
     _, bands, channels, samples = epochs.shape
     statistic = STATISTICS[_known_statistic(measure)]
     width = in_samples("span", span, rate, SHORTEST_WINDOW, samples)
-    epochs, found = unit_rms(epochs), []
+    scales, found = levels(epochs)[:, 0], []
     for band, block in blocks(bands, channels, CHANNELS_AT_ONCE, "Searching windows", progress):
-        trials = np.ascontiguousarray(epochs[:, band, block])
+        trials = epochs[:, band, block] / scales
         posteriors = mean_posteriors(statistic.sliding(trials, width), labels)
         owner, start, length = runs_of(posteriors.reshape(-1, posteriors.shape[-1]) > 0.5)
         channel, label = np.divmod(owner, 2)
@@ -81,9 +81,7 @@ def mean_posteriors(values: Floats, labels: Ints) -> Floats:
         twice_log_odds = (
             other_distance / other_variance - distance / variance + np.log(other_variance / variance)
         )
-        posteriors.append(
-            (1 + np.tanh(twice_log_odds / 4).mean(axis=0)) / 2
-        )  # a logistic that cannot overflow
+        posteriors.append((1 + np.tanh(twice_log_odds / 4).mean(axis=0)) / 2)  # a logistic, overflow-free
     return np.stack(posteriors, axis=1)
 
 

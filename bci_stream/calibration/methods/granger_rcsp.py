@@ -10,7 +10,7 @@ from bci_stream.calibration.methods.base import FeatureRecipe
 from bci_stream.calibration.methods.csp import common_patterns
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.features.base import POWER_FLOOR, covariances, unit_rms
+from bci_stream.decoding.features.base import POWER_FLOOR, covariances, levelled
 from bci_stream.decoding.features.spatial import LogVarianceFeatures
 from bci_stream.dsp.arrays import Floats, Ints
 
@@ -22,9 +22,9 @@ def find_regularised_patterns(epochs: Floats, labels: Ints) -> LogVarianceFeatur
     """Nine features: for each (δ, ε), the Fisher discriminant of the log-variances behind all CSP filters.
 
     The paper's plain covariance is in µV², so its δ depends on the unit. Here it is that of the
-    (trials, bands, channels, samples) epochs at unit RMS.
+    levelled (trials, bands, channels, samples) epochs.
     """
-    plain = covariances(unit_rms(epochs))
+    plain = covariances(levelled(epochs))
     normalised = plain / (np.trace(plain, axis1=-2, axis2=-1)[..., None, None] + POWER_FLOOR)
     banks = []
     for delta, epsilon in product(DELTAS, EPSILONS):

@@ -1,17 +1,14 @@
 """Synchrony at each class's own channel-pair lags (Olcay & Karaçalı 2019, §2.2)."""
 
-from itertools import product
-
 import numpy as np
 from pydantic import NonNegativeFloat
 
 from bci_stream.calibration.methods.base import FeatureRecipe, MeasureName
 from bci_stream.calibration.methods.pairs import PairSet, all_pairs, choose_pairs
-from bci_stream.calibration.methods.search import blocks, in_samples, quietly
+from bci_stream.calibration.methods.search import blocks, by_band_and_class, in_samples, quietly
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.selection import select_by_fisher
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.features.base import unit_rms
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.measures.registry import get_measure
@@ -33,16 +30,13 @@ def find_lags(
 
     `epochs` are (trials, bands, channels, samples); `pairs` are (pairs, 2), by default all of them.
     """
-    _, bands, channels, samples = epochs.shape
+    channels, samples = epochs.shape[2:]
     pairs = all_pairs(channels) if pairs is None else pairs
     reach = in_samples("max_lag", max_lag, rate, 0, samples // 2)
-    synchrony, epochs = get_measure(measure), unit_rms(epochs)
-    groups = list(product(range(bands), (0, 1)))
-    trials = [epochs[labels == label, band] for band, label in groups]
-    timings = np.tile(
-        np.column_stack([pairs, np.tile([0, 0, samples], (len(pairs), 1))]), (len(groups), 1, 1)
-    )
-    for group, block in blocks(len(groups), len(pairs), PAIRS_AT_ONCE, "Searching lags", progress):
+    synchrony, trials = get_measure(measure), by_band_and_class(epochs, labels)
+    timings = np.zeros((len(trials), len(pairs), 5), dtype=np.int64)
+    timings[..., :2], timings[..., 4] = pairs, samples
+    for group, block in blocks(len(trials), len(pairs), PAIRS_AT_ONCE, "Searching lags", progress):
         profile = synchrony.lag_profile(trials[group], pairs[block], reach, rate)
         timings[group, block, 2] = profile.argmax(axis=1) - reach
     return grouped_features(epochs, measure, rate, timings)

@@ -8,7 +8,7 @@ from bci_stream.calibration.classifiers import Classifier
 from bci_stream.calibration.methods.base import FeatureRecipe
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.features.base import unit_rms
+from bci_stream.decoding.features.base import levelled
 from bci_stream.decoding.features.spatial import TangentFeatures, oas_covariances
 from bci_stream.dsp.arrays import Floats
 
@@ -17,7 +17,7 @@ def find_tangent_space(epochs: Floats) -> TangentFeatures:
     """The tangent space at each band's Riemannian mean of (trials, bands, channels, samples) epochs."""
     from pyriemann.tangentspace import TangentSpace
 
-    each = np.stack([oas_covariances(epoch) for epoch in unit_rms(epochs)], axis=1)
+    each = np.stack([oas_covariances(epoch) for epoch in levelled(epochs)], axis=1)
     powers, axes = np.linalg.eigh([TangentSpace(metric="riemann").fit(band).reference_ for band in each])
     whiteners = axes / np.sqrt(powers)[:, None] @ axes.swapaxes(1, 2)
     return TangentFeatures(shape=epochs.shape[1:], whiteners=whiteners)

@@ -4,17 +4,23 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
+from numba import config
 
 from bci_stream.calibration.recipe import Progress
+from bci_stream.decoding.features.base import levels
 from bci_stream.dsp.arrays import Bools, Floats, Ints
 from bci_stream.errors import InputError
 
-FIRST_BLOCK = 4
 BLOCK_SECONDS = 5.0
 
 
 def quietly(stage: str, done: float) -> None:
     """A `Progress` that reports nothing."""
+
+
+def portion(progress: Progress, start: float, stop: float) -> Progress:
+    """The `Progress` of a job that takes a longer one from `start` to `stop`."""
+    return lambda stage, done: progress(stage, start + done * (stop - start))
 
 
 def blocks(groups: int, count: int, most: int, stage: str, progress: Progress) -> Iterator[tuple[int, slice]]:
@@ -23,7 +29,7 @@ def blocks(groups: int, count: int, most: int, stage: str, progress: Progress) -
     The slices start small and grow while they stay quick, so even a slow measure soon shows its pace.
     """
     progress(stage, 0.0)
-    size = FIRST_BLOCK
+    size, threads = 1, config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     for group in range(groups):
         start = 0
         while start < count:
@@ -32,7 +38,13 @@ def blocks(groups: int, count: int, most: int, stage: str, progress: Progress) -
             yield group, slice(start, stop)
             pace = (stop - start) / max(time.perf_counter() - began, 1e-6)
             progress(stage, (group * count + stop) / (groups * count))
-            start, size = stop, max(FIRST_BLOCK, min(4 * size, int(pace * BLOCK_SECONDS)))
+            start, size = stop, max(threads, min(16 * size, int(pace * BLOCK_SECONDS)))
+
+
+def by_band_and_class(epochs: Floats, labels: Ints) -> list[Floats]:
+    """Levelled (trials, channels, samples): the first band's left trials, its right ones, and so on."""
+    scales = levels(epochs)[:, 0]
+    return [band[own] / scales[own] for band in epochs.swapaxes(0, 1) for own in (labels == 0, labels == 1)]
 
 
 def runs_of(mask: Bools) -> tuple[Ints, Ints, Ints]:

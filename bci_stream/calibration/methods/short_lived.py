@@ -1,7 +1,5 @@
 """Synchrony at each class's own latency, lag and duration (Olcay's thesis, §4.2)."""
 
-from itertools import product
-
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
@@ -9,11 +7,18 @@ from bci_stream.calibration.classifiers import Classifier
 from bci_stream.calibration.methods.base import FeatureRecipe, MeasureName
 from bci_stream.calibration.methods.lag_sync import grouped_features
 from bci_stream.calibration.methods.pairs import all_pairs
-from bci_stream.calibration.methods.search import best_of_each, blocks, in_samples, quietly, runs_of
+from bci_stream.calibration.methods.search import (
+    best_of_each,
+    blocks,
+    by_band_and_class,
+    in_samples,
+    quietly,
+    runs_of,
+)
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.selection import select_by_fisher, t_from_zero
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.features.base import Features, unit_rms
+from bci_stream.decoding.features.base import Features
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.measures.registry import get_measure
@@ -39,12 +44,12 @@ def find_bursts(
     `max_latency` s, at every lag within ±`max_lag` s. Each run of latencies in the top 1% of the class's
     mean map is a candidate; the one farthest from zero in a t-test over the class's trials is kept.
     """
-    _, bands, channels, samples = epochs.shape
-    synchrony, epochs, pairs = get_measure(measure), unit_rms(epochs), all_pairs(channels)
+    channels, samples = epochs.shape[2:]
+    synchrony, pairs = get_measure(measure), all_pairs(channels)
     width = in_samples("span", span, rate, synchrony.shortest, samples)
     reach = in_samples("max_lag", max_lag, rate, 0, samples // 2)
     starts = min(round(max_latency * rate), samples - width) + 1
-    trials = [epochs[labels == label, band] for band, label in product(range(bands), (0, 1))]
+    trials = by_band_and_class(epochs, labels)
     timings = np.empty((len(trials), len(pairs), 5), dtype=np.int64)
     size = CELLS_AT_ONCE // ((2 * reach + 1) * starts)
     for group, block in blocks(len(trials), len(pairs), size, "Searching short-lived synchrony", progress):

@@ -1,5 +1,6 @@
 """Fitting a recipe's steps to its training trials."""
 
+from bci_stream.calibration.methods.search import portion
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.steps.channels import select_channels
 from bci_stream.calibration.steps.cleaning import cleaning_matrix
@@ -8,6 +9,7 @@ from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
 
 BROADBAND = (0.5, 50.0)  # Hz; artefacts and causality are judged here, whatever bands the method uses
+FIRST_CLEANING_SHARE = 0.8  # of the steps' time, roughly
 
 
 def apply_steps(
@@ -18,30 +20,22 @@ def apply_steps(
     With both steps, all channels are cleaned in order to select among them. The cleaning is then fitted
     again to the kept channels, so that the model needs no others.
     """
-    signal = trials.signal
+    signal, done = trials.signal, 0.0
     if select and keep < len(signal.channels):
         unreferenced = _broadband(trials, signal.changed(reference="none"))
         if clean:
-            unreferenced = (
-                _fit_cleaning(unreferenced, clean, "Cleaning all channels", progress) @ unreferenced
-            )
-        kept = select_channels(unreferenced, select, keep, progress)
-        signal = signal.changed(channels=tuple(signal.channels[index] for index in kept))
+            progress("Cleaning all channels", done)
+            unreferenced, done = cleaning_matrix(unreferenced, clean) @ unreferenced, FIRST_CLEANING_SHARE
+        kept = select_channels(unreferenced, select, keep, portion(progress, done, 1))
+        signal, done = signal.changed(channels=tuple(signal.channels[index] for index in kept)), 1.0
     if clean:
-        signal = signal.changed(
-            cleaning=_fit_cleaning(_broadband(trials, signal), clean, "Cleaning", progress)
-        )
+        progress("Cleaning", done)
+        signal = signal.changed(cleaning=cleaning_matrix(_broadband(trials, signal), clean))
     return trials if signal is trials.signal else trials.with_signal(signal)
 
 
 def _broadband(trials: Trials, signal: Signal) -> Floats:
     """(trials, channels, samples)."""
     low, high = BROADBAND
-    return trials.with_signal(signal.changed(bands=((low, min(high, 0.45 * signal.rate)),))).epochs[:, 0]
-
-
-def _fit_cleaning(trials: Floats, method: str, stage: str, progress: Progress) -> Floats:
-    progress(stage, 0.0)
-    matrix = cleaning_matrix(trials, method)
-    progress(stage, 1.0)
-    return matrix
+    slowest = min(signal.rate, *(recording.rate for recording in trials.recordings))
+    return trials.with_signal(signal.changed(bands=((low, min(high, 0.45 * slowest)),))).epochs[:, 0]

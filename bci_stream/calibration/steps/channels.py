@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bci_stream.calibration.methods.search import quietly
 from bci_stream.calibration.recipe import Progress
-from bci_stream.decoding.features.base import POWER_FLOOR, covariances, unit_rms
+from bci_stream.decoding.features.base import POWER_FLOOR, covariances, levelled
 from bci_stream.dsp.arrays import Floats, Ints
 
 ORDERS = range(3, 26)
@@ -23,7 +23,7 @@ def select_channels(trials: Floats, method: str, keep: int, progress: Progress =
     ratings = np.empty(trials.shape[:2])
     progress("Selecting channels", 0.0)
     for index, trial in enumerate(trials):
-        scaled = unit_rms((trial - trial.mean(axis=1, keepdims=True, dtype=np.float64))[None])[0]
+        scaled = levelled((trial - trial.mean(axis=1, keepdims=True, dtype=np.float64))[None])[0]
         links = causality_above_noise(scaled, noise) if method == "gccs" else _correlations(scaled)
         ratings[index] = links.mean(axis=1)
         progress("Selecting channels", (index + 1) / len(trials))
@@ -34,7 +34,7 @@ def select_channels(trials: Floats, method: str, keep: int, progress: Progress =
 
 def causality_above_noise(trial: Floats, noise: np.random.Generator) -> Floats:
     """(causes, effects): Granger causality less that of an added channel of white noise (Algorithm 2)."""
-    padded = np.vstack([trial, noise.standard_normal(trial.shape[1])])  # the trial has unit RMS too
+    padded = np.vstack([trial, noise.normal(0, trial.std() or 1, trial.shape[1])])
     causality = granger_causality(padded, _best_order(padded))
     return np.maximum(causality - causality[-1], 0)[:-1, :-1]
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bci_stream.calibration.methods.csp import POWER_TOLERANCE
-from bci_stream.decoding.features.base import strongest_first, unit_rms
+from bci_stream.decoding.features.base import levelled, strongest_first
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 
@@ -26,7 +26,7 @@ def cleaning_matrix(trials: Floats, method: str) -> Floats:
     At most half the components are removed, the strongest first.
     """
     centred = trials - trials.mean(axis=-1, keepdims=True, dtype=np.float64)
-    samples = np.concatenate(list(unit_rms(centred)), axis=1)
+    samples = np.concatenate(list(levelled(centred)), axis=1)
     samples = samples[:, :: math.ceil(samples.shape[1] / MOST_SAMPLES)]
     mixing, unmixing = _decompose(samples)
     sources = np.linalg.norm(mixing, axis=0)[:, None] * (unmixing @ samples)  # as strong as on the scalp

@@ -12,7 +12,9 @@ from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 
 BOTH_CLASSES = -1  # in place of a class index, for a timing that belongs to neither
-POWER_FLOOR = 1e-20  # of a unit-RMS epoch; keeps the logarithm of a silent channel finite
+POWER_FLOOR = 1e-20  # of a levelled epoch; keeps the logarithm of a silent channel finite
+FAINTEST = 1e-8  # the least share of a trial's mean power that a signal counts for in its level
+TRIALS_AT_ONCE = 16
 
 
 class Features(Part):
@@ -23,7 +25,8 @@ class Features(Part):
     def __call__(self, epochs: Floats) -> Floats:
         """(trials, bands, channels, samples) to (trials, size)."""
         self.check(epochs.shape[1:])
-        return self.compute(unit_rms(epochs))
+        starts = range(0, len(epochs), TRIALS_AT_ONCE)
+        return np.concatenate([self.compute(levelled(epochs[n : n + TRIALS_AT_ONCE])) for n in starts])
 
     def check(self, shape: tuple[int, ...]) -> None:
         if shape != self.shape:
@@ -39,7 +42,7 @@ class Features(Part):
 
     @abstractmethod
     def compute(self, epochs: Floats) -> Floats:
-        """The features of epochs that already have unit RMS."""
+        """The features of epochs that are already levelled."""
 
     @abstractmethod
     def describe(self, signal: Signal, strengths: Floats) -> Learned:
@@ -54,11 +57,21 @@ class Selectable(Features):
         """Just these features, in this order."""
 
 
-def unit_rms(epochs: Floats) -> Floats:
-    """Each of (trials, ...) divided by its own root mean square. A silent trial stays zero."""
-    flat = epochs.reshape(len(epochs), -1)
-    rms = np.sqrt(np.einsum("ij,ij->i", flat, flat, dtype=np.float64) / flat.shape[1])
-    return (flat / np.where(rms > 0, rms, 1).astype(flat.dtype)[:, None]).reshape(epochs.shape)
+def levels(epochs: Floats) -> Floats:
+    """(trials, ..., samples) to (trials, 1, ...): the geometric mean of the RMS of a trial's signals.
+
+    Unlike the overall RMS, this hardly moves when a blink swamps a few channels. A silent trial gives 1.
+    """
+    rows = epochs.reshape(len(epochs), -1, epochs.shape[-1])
+    powers = np.einsum("ijk,ijk->ij", rows, rows, dtype=np.float64) / rows.shape[-1]
+    floor = FAINTEST * powers.mean(axis=1, keepdims=True)
+    logs = np.log(np.where(floor > 0, np.maximum(powers, floor), 1)).mean(axis=1)
+    return np.exp(logs / 2).astype(epochs.dtype).reshape(-1, *[1] * (epochs.ndim - 1))
+
+
+def levelled(epochs: Floats) -> Floats:
+    """Each trial divided by its own level, which removes the unit."""
+    return epochs / levels(epochs)
 
 
 def covariances(epochs: Floats) -> Floats:
