@@ -10,6 +10,7 @@ _MODULES = {
     "calibrate": "calibration.calibrate",
     "Decision": "engine.events",
     "Engine": "engine.engine",
+    "evaluate": "calibration.evaluation.evaluate",
     "InputError": "errors",
     "load_model": "decoding.model",
     "Marker": "recordings.recording",

@@ -12,6 +12,7 @@ from bci_stream.errors import InputError
 COMMANDS = (
     "calibrate",
     "predict",
+    "evaluate",
     "inspect",
 )
 

@@ -13,7 +13,7 @@ CALIBRATION_BINS = 10  # over 0-1, of which a decision's confidence fills the up
 _Z = 1.959963984540054  # for 95% intervals
 
 
-def wilson_interval(correct: int, count: int) -> Interval:
+def wilson_interval(correct: float, count: int) -> Interval:
     """The 95% interval of a share (Wilson 1927)."""
     centre = correct + _Z**2 / 2
     reach = _Z * math.sqrt(correct * (count - correct) / max(count, 1) + _Z**2 / 4)

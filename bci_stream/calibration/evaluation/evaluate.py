@@ -1,0 +1,115 @@
+"""Scoring recipes on the later recordings of one person or of a cohort."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from bci_stream.calibration.evaluation import parallel, scoring
+from bci_stream.calibration.evaluation.cohort import find_people
+from bci_stream.calibration.evaluation.person import Protocol
+from bci_stream.calibration.evaluation.results import Evaluation
+from bci_stream.calibration.methods.search import quietly
+from bci_stream.calibration.recipe import Progress
+from bci_stream.calibration.recipe_file import load_recipe
+from bci_stream.engine.engine import check_options
+from bci_stream.engine.predict import Source
+from bci_stream.errors import InputError
+from bci_stream.recordings.read import read_recording
+from bci_stream.recordings.recording import Recording
+
+log = logging.getLogger(__name__)
+
+
+def evaluate(
+    files: Source | Iterable[Source] | Mapping[str, Sequence[Source]],
+    recipes: str | Path | Sequence[str | Path] = "default",
+    *,
+    train: int | None = None,
+    one_person: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    left: str | None = None,
+    right: str | None = None,
+    channels: Sequence[str] | None = None,
+    channel_names: Sequence[str] = (),
+    marker_offset: float = 0.0,
+    adapt: bool = True,
+    learn: bool = False,
+    read: Callable[[Path], Recording] = read_recording,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = quietly,
+) -> Evaluation:
+    """Calibrate each recipe on each person's earlier recordings, and score the later ones through the engine.
+
+    files: folders and files, which are grouped into people; or each person's recordings by name, in order.
+    train: how many of a person's recordings train; by default all but the last. A single one is cut in time.
+    one_person: take all the files as one person's, whatever their names.
+    settings: replace these keys in each recipe that has them.
+    read: opens a file; use `functools.partial` to give `read_recording` options.
+    jobs: how many processes; by default one for each core.
+    scheduler: the address of a Dask scheduler, whose workers then do the work.
+
+    The other options are those of `calibrate` and `predict`.
+    """
+    check_options(None, marker_offset)
+    for flag, count in (("--train", train), ("--jobs", jobs)):
+        if count is not None and count < 1:
+            raise InputError(f"{flag} must be 1 or more, not {count}.")
+    plans = _load(recipes, {**(settings or {}), **({"channels": channels} if channels else {})})
+    people, grouping = _people(files, one_person)
+    for person, sources in people.items():
+        if len(sources) <= (train or 0):
+            raise InputError(
+                f"{person} has {len(sources)} recording{'s' * (len(sources) != 1)}, which leaves none to "
+                f"score (files were grouped {grouping}). Lower --train or leave it out, or add recordings."
+            )
+    protocol = Protocol(train, left, right, channel_names, marker_offset, adapt, learn, read)
+    work = [partial(protocol.score, *person, *plan) for person in people.items() for plan in plans.items()]
+    progress(f"Scoring {len(people)} {'people' if len(people) > 1 else 'person'}", 0.0)
+    results = []
+    for result in parallel.run_on_cluster(work, scheduler) if scheduler else parallel.run_locally(work, jobs):
+        results.append(result)
+        progress(f"Scored {result.person} with {result.recipe}", len(results) / len(work))
+    if all(each.error for each in results):
+        raise InputError(f"Nothing could be scored. {results[0].person}: {results[0].error}")
+    by_recipe = {recipe: [each for each in results if each.recipe == recipe] for recipe in plans}
+    return Evaluation(
+        grouping=grouping,
+        recipes=[scoring.score_recipe(by_recipe[recipe], keys) for recipe, keys in plans.items()],
+        comparisons=scoring.compare(by_recipe),
+        people=results,
+        notes=list(scoring.caveats(results)),
+    )
+
+
+def _load(recipes: str | Path | Sequence[str | Path], settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Every key of each recipe, so that a worker needs no recipe file."""
+    names = [str(each) for each in ([recipes] if isinstance(recipes, str | Path) else recipes)]
+    if not names:
+        raise InputError("Give at least one recipe.")
+    settings = {key.lower().replace("-", "_"): value for key, value in settings.items()}
+    known = {name: type(load_recipe(name)).model_fields for name in names}
+    plans = {}
+    for name, keys in known.items():
+        foreign = {key for other in known.values() for key in settings if key in other and key not in keys}
+        own = {key: value for key, value in settings.items() if key not in foreign}
+        plans[name] = load_recipe(name, own).model_dump(mode="json")
+        if foreign:
+            log.warning("%s runs without %s, which it does not have.", name, ", ".join(sorted(foreign)))
+    return plans
+
+
+def _people(
+    files: Source | Iterable[Source] | Mapping[str, Sequence[Source]], one_person: bool
+) -> tuple[Mapping[str, Sequence[Source]], str]:
+    if isinstance(files, Mapping) and files:
+        return files, "as given"
+    sources = [files] if isinstance(files, Source) else list(files)
+    paths = [each for each in sources if not isinstance(each, Recording)]
+    if len(paths) < len(sources):
+        return {"person": sources}, "as one person"
+    people, grouping = find_people(paths, one_person)
+    # A worker has its own working folder.
+    return {name: [path.absolute() for path in own] for name, own in people.items()}, grouping
