@@ -14,6 +14,7 @@ COMMANDS = (
     "predict",
     "evaluate",
     "inspect",
+    "train-population",
 )
 
 

@@ -1,0 +1,169 @@
+"""Training a population model. Each person is measured once; any group of them can then be pooled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_stream.calibration.default.fusion import fuse, shares_of
+from bci_stream.calibration.default.measured import Measured, half_difference, measure
+from bci_stream.calibration.default.recipe import MOST_CHANNELS
+from bci_stream.calibration.prepare import prepare
+from bci_stream.calibration.recipe_file import load_recipe
+from bci_stream.decoding.default.centring import covariance, spectral, typical
+from bci_stream.decoding.default.contrast import Contrast, whitened_mixing
+from bci_stream.decoding.default.population import (
+    Population,
+    by_span,
+    fingerprint,
+    matched_weights,
+)
+from bci_stream.decoding.default.prior import mirror_order, mirrored
+from bci_stream.decoding.signal import Signal
+from bci_stream.dsp import montage
+from bci_stream.dsp.arrays import Floats
+from bci_stream.errors import InputError
+from bci_stream.recordings.recording import Recording
+
+FEWEST_PEOPLE = 3
+FOLDS = 5
+RATE = 160.0  # every person is resampled to this
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One person of a cohort."""
+
+    signal: Signal  # with all their electrodes
+    covariance: Floats  # (bands, electrodes, electrodes)
+    motor: tuple[str, ...]
+    measured: Measured  # on the motor electrodes
+    contrast: Contrast
+    lag_spread: Floats
+    window_spread: Floats
+    fingerprints: tuple[str, ...]
+
+
+def study(
+    recordings: Sequence[Recording],
+    *,
+    left: str | None = None,
+    right: str | None = None,
+    channel_names: Sequence[str] = (),
+    marker_offset: float = 0.0,
+) -> Member:
+    """Measure one person's recordings. The options are those of `calibrate`."""
+    recipe = load_recipe("default", {"channels": "all", "rate": RATE})
+    trials = prepare(
+        recordings, recipe, left=left, right=right, channel_names=channel_names, marker_offset=marker_offset
+    ).trials
+    names = trials.signal.channels
+    motor = _motor(names)
+    measured = measure(trials, np.array([names.index(name) for name in motor]))
+    contrast = Contrast(
+        tangents=half_difference(measured.tangents, trials.labels),
+        lags=half_difference(measured.lags, trials.labels),
+        entropies=half_difference(measured.entropies, trials.labels),
+    )
+    return Member(
+        signal=trials.signal,
+        covariance=typical(np.array([covariance(epoch) for epoch in trials.epochs])),
+        motor=motor,
+        measured=measured,
+        contrast=contrast,
+        lag_spread=measured.lags.std(axis=0).mean(axis=(2, 3), keepdims=True),
+        window_spread=by_span(measured.entropies).std(axis=0).mean(axis=1, keepdims=True),
+        fingerprints=tuple(fingerprint(each, each.channels.index(motor[0])) for each in trials.recordings),
+    )
+
+
+def check_size(people: int) -> None:
+    if people < FEWEST_PEOPLE:
+        raise InputError(f"A population needs {FEWEST_PEOPLE} people or more, not {people}. Add recordings.")
+
+
+def pool(members: Sequence[Member]) -> Population:
+    """The population of these people. Its gains and accuracy come from holding some out in turn."""
+    check_size(len(members))
+    shared = [name for name in members[0].signal.channels if all(name in m.signal.channels for m in members)]
+    motor = _motor(shared)
+    signal = members[0].signal.changed(channels=_paired(shared))
+    parts = [_on_montage(member, signal.channels, motor) for member in members]
+    scores, labels = [], []
+    for fold in range(folds := min(FOLDS, len(members))):
+        others = [index for index in range(len(members)) if index % folds != fold]
+        population = _average(signal, motor, [members[n] for n in others], [parts[n] for n in others])
+        for member in members[fold::folds]:
+            scores.append(_scores(population, member))
+            labels.append(member.measured.labels)
+    held_out, truth = np.concatenate(scores), np.concatenate(labels)
+    gains = fuse(held_out, truth, (3.0, 0.05, 0.05), (3.0, 0.1, 0.1))
+    fitted = {
+        "gains": tuple(gains.tolist()),
+        "shares": tuple(shares_of(held_out, gains)),
+        "accuracy": float(np.mean((held_out @ gains > 0) == truth)),
+    }
+    return _average(signal, motor, members, parts).model_copy(update=fitted)
+
+
+def _paired(channels: Sequence[str]) -> tuple[str, ...]:
+    return tuple(name for name in channels if montage.is_electrode(name) and montage.mirror(name) in channels)
+
+
+def _motor(channels: Sequence[str]) -> tuple[str, ...]:
+    """The sensorimotor electrodes that have a mirror image; of very many, those nearest C3 and C4."""
+    motor = montage.sensorimotor(_paired(channels))
+    if all(montage.mirror(name) == name for name in motor):
+        raise InputError(
+            "A population needs a left and a right sensorimotor electrode, such as C3 and C4, in every "
+            "recording. Check the labels, or give them with --channel-names."
+        )
+    distances = np.linalg.norm(np.abs([montage.position(name) for name in motor]) - (0.5, 0), axis=1)
+    return _paired([motor[index] for index in np.sort(np.argsort(distances, kind="stable")[:MOST_CHANNELS])])
+
+
+def _on_montage(member: Member, channels: Sequence[str], motor: Sequence[str]) -> tuple[Floats, Contrast]:
+    """A person's log covariance and contrast on the electrodes that everyone has."""
+    every, targets, sources = (
+        [member.signal.channels.index(name) for name in names] for names in (channels, motor, member.motor)
+    )
+    logs = spectral(np.log, member.covariance[:, every][:, :, every])
+    return logs, member.contrast.seen_through(whitened_mixing(member.covariance, targets, sources))
+
+
+def _average(
+    signal: Signal,
+    motor: tuple[str, ...],
+    members: Sequence[Member],
+    parts: Sequence[tuple[Floats, Contrast]],
+) -> Population:
+    """Everyone counts the same, and once more in the mirror with left and right swapped."""
+    logs, order = np.mean([logs for logs, _ in parts], axis=0), mirror_order(motor)
+    tangents, lags, entropies = (
+        sum(getattr(contrast, name) for _, contrast in parts) / len(parts) for name in Contrast.model_fields
+    )
+    return Population(
+        signal=signal,
+        covariance=spectral(np.exp, (logs + mirrored(logs, mirror_order(signal.channels))) / 2),
+        motor=motor,
+        contrast=Contrast(
+            tangents=(tangents - mirrored(tangents, order)) / 2,
+            lags=(lags - mirrored(lags, order)) / 2,
+            entropies=(entropies - entropies[..., order]) / 2,
+        ),
+        lag_spread=np.mean([member.lag_spread for member in members], axis=0),
+        window_spread=np.mean([member.window_spread for member in members], axis=0),
+        gains=(0, 0, 0),
+        shares=(0, 0, 0),
+        people=len(members),
+        trials=sum(len(member.measured.labels) for member in members),
+        fingerprints=tuple(sorted(each for member in members for each in member.fingerprints)),
+    )
+
+
+def _scores(population: Population, member: Member) -> Floats:
+    """(trials, 3): the scores of a person's tangents, lags and windows, as with no calibration."""
+    measured, contrast = member.measured, population.view(member.signal.changed(channels=member.motor))
+    lags, windows = population.timings(contrast)
+    tangents = np.tensordot(measured.tangents, matched_weights(contrast.tangents).astype(np.float32), 4)
+    return np.column_stack([tangents, lags.score(measured.lags), windows.score(by_span(measured.entropies))])

@@ -1,0 +1,100 @@
+"""Every measure of every trial, centred as the live decoder would centre it."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.decoder import Session, Trial
+from bci_stream.decoding.default.centring import Centre, covariance, typical
+from bci_stream.decoding.default.slots import Slot, lag_times, slot_edges
+from bci_stream.dsp.arrays import Floats, Ints
+
+TRIALS_AT_ONCE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    tangents: Floats  # (trials, slots, bands, channels, channels)
+    lags: Floats  # (trials, bands, lags, leader, follower)
+    entropies: Floats  # (trials, slots, bands, channels)
+    labels: Ints
+    reference: Floats  # (bands, channels, channels): where centring stood at the end
+
+
+def measure(trials: Trials, picks: Ints) -> Measured:
+    """For the picked channels."""
+    listener = _Listener(picks)
+    heard = trials.replay(listener).astype(int)
+    centres = _follow(listener.blocks or list(covariance(trials.epochs[:, :, picks])), listener.restarts)
+    edges, lags = slot_edges(trials.signal), len(lag_times(trials.signal))
+    count, slots, bands, channels = len(trials), len(edges) - 1, len(trials.signal.bands), len(picks)
+    tangents = np.empty((count, slots, bands, channels, channels), np.float32)
+    cosines = np.zeros((count, bands, lags, channels, channels), np.float32)
+    entropies = np.empty((count, slots, bands, channels))
+    for first in range(0, count, TRIALS_AT_ONCE):
+        part = slice(first, first + TRIALS_AT_ONCE)
+        epochs, whiteners = (
+            trials.epochs[part][:, :, picks],
+            np.array([centres[n].whitener for n in heard[part]]),
+        )
+        for index, (start, stop) in enumerate(pairwise(edges)):
+            slot = Slot(epochs[..., start:stop], whiteners)
+            tangents[part, index] = slot.tangent()
+            entropies[part, index] = slot.entropies().reshape(-1, bands, channels)
+            unit = slot.unit.astype(np.float32)
+            for lag in range(lags):
+                cosines[part, :, lag] += unit[..., : -lag - 1] @ unit[..., lag + 1 :].mT
+    return Measured(tangents, cosines / slots, entropies, trials.labels, centres[-1].reference)
+
+
+def half_difference(values: Floats, labels: Ints) -> Floats:
+    """(right - left) / 2 of the class means of (trials, ...) values."""
+    return np.tensordot((_balance(labels) * (2 * labels - 1)).astype(values.dtype), values, 1)
+
+
+def midpoint(values: Floats, labels: Ints) -> Floats:
+    """(right + left) / 2."""
+    return np.tensordot(_balance(labels).astype(values.dtype), values, 1)
+
+
+def _balance(labels: Ints) -> Floats:
+    return 0.5 / np.bincount(labels)[labels]
+
+
+def _follow(blocks: list[Floats], restarts: set[int]) -> list[Centre]:
+    """The centre before each block, and after the last."""
+    centres = [Centre(typical(np.array(blocks)))]
+    for index, block in enumerate(blocks):
+        centres.append((centres[-1].restarted() if index in restarts else centres[-1]).moved(block))
+    return centres
+
+
+class _Listener(Session):
+    """Keeps each block's covariance. A trial's "score" is the number of blocks that came before it."""
+
+    def __init__(self, picks: Ints) -> None:
+        self._picks = picks
+        self.blocks: list[Floats] = []
+        self.restarts: set[int] = set()
+
+    def restart(self) -> None:
+        self.restarts.add(len(self.blocks))
+
+    def observe(self, block: Floats) -> None:
+        self.blocks.append(covariance(block[:, self._picks]))
+
+    def snapshot(self) -> int:
+        return len(self.blocks)
+
+    def open(self, snapshot: int) -> Trial:
+        return _Count(snapshot)
+
+
+@dataclass
+class _Count(Trial):
+    blocks: int
+
+    def finish(self, epoch: Floats) -> float:
+        return self.blocks

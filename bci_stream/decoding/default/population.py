@@ -1,0 +1,153 @@
+"""The population model: what left and right look like in other people, carried over to any montage."""
+
+import hashlib
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from bci_stream.decoding.default.contrast import Contrast, whitened_mixing
+from bci_stream.decoding.default.decoder import DefaultDecoder
+from bci_stream.decoding.default.prior import Prior, focus_of
+from bci_stream.decoding.default.slots import spans
+from bci_stream.decoding.default.timings import Lags, Windows
+from bci_stream.decoding.model import Model
+from bci_stream.decoding.model_file import damaged, read_part, write_part
+from bci_stream.decoding.parts import FloatArray, Part
+from bci_stream.decoding.signal import Signal
+from bci_stream.dsp import montage
+from bci_stream.dsp.arrays import Floats
+from bci_stream.errors import InputError
+from bci_stream.recordings.recording import Recording
+
+LEAST_VISIBLE = 0.22  # the share of the pattern's size that a montage must see
+FINGERPRINT_SAMPLES = 8192
+
+
+class CannotServe(InputError):
+    """The population model knows too little about these channels or bands."""
+
+
+class Population(Part):
+    """Averages over a cohort. It holds no EEG, and nothing about one trial or one person but a hash."""
+
+    kind = "population"
+
+    signal: Signal  # with every electrode that the cohort had
+    covariance: FloatArray  # (bands, electrodes, electrodes): how they usually covary
+    motor: tuple[str, ...]  # the electrodes that the contrast was learned on
+    contrast: Contrast
+    lag_spread: FloatArray  # (bands, lags, 1, 1): the standard deviation from trial to trial
+    window_spread: FloatArray  # (bands, 1, spans)
+    gains: tuple[float, float, float]  # turn the scores of tangents, lags and windows into log odds
+    shares: tuple[float, float, float]  # their parts in the spread of the sum
+    people: int
+    trials: int
+    accuracy: float | None = None  # on people held out, with no calibration
+    fingerprints: tuple[str, ...]  # of the training recordings
+
+    def includes(self, recording: Recording) -> bool:
+        """Whether the model was trained on this recording."""
+        channels = range(len(recording.channels))
+        return not {fingerprint(recording, channel) for channel in channels}.isdisjoint(self.fingerprints)
+
+    def save(self, path: str | Path, overwrite: bool = False) -> None:
+        write_part(self, Path(path), overwrite)
+
+    def view(self, signal: Signal) -> Contrast:
+        """The contrast as this signal would show it. Channels that the cohort lacked get none."""
+        if signal.bands != self.signal.bands:
+            bands = ", ".join(f"{low:g}-{high:g}" for low, high in self.signal.bands)
+            raise CannotServe(f"it was trained on other bands ({bands} Hz)")
+        known = [index for index, name in enumerate(signal.channels) if name in self.signal.channels]
+        if len(known) < 2:
+            raise CannotServe("it needs two or more channels with electrode labels that it knows")
+        mixing = np.zeros((*signal.shape[:2], len(self.motor)))
+        targets = self._places([signal.channels[index] for index in known])
+        mixing[:, known] = whitened_mixing(self.covariance, targets, self._places(self.motor))
+        contrast = self.contrast.seen_through(mixing)
+        if np.linalg.norm(contrast.tangents) <= LEAST_VISIBLE * np.linalg.norm(self.contrast.tangents):
+            raise CannotServe("these electrodes see too little of the motor cortex")
+        if not (contrast := contrast.retimed(self.signal, signal)).tangents.any():
+            raise CannotServe("it knows only {:g}-{:g} s after the cue".format(*self.signal.window))
+        return contrast
+
+    def model(self, channels: Sequence[str]) -> Model:
+        """The model for a person who has not calibrated."""
+        signal = self.signal.changed(channels=tuple(channels))
+        contrast, places = self.view(signal), self._places(channels)
+        lags, windows = self.timings(contrast)
+        decoder = DefaultDecoder(
+            picks=np.arange(len(channels)),
+            reference=self.covariance[:, places][:, :, places],
+            reference_blocks=1.0,
+            weights=self.gains[0] * matched_weights(contrast.tangents),
+            biases=np.zeros(len(contrast.tangents)),
+            lags=lags.times(self.gains[1]),
+            windows=windows.times(self.gains[2]),
+            prior=Prior.of(channels, contrast.tangents),
+            shares=dict(zip(("population", "lags", "entropy"), self.shares, strict=True)),
+            notes=(f"Not calibrated: this is the population model of {self.people} people.",),
+        )
+        return Model(signal=signal, decoder=decoder)
+
+    def timings(self, contrast: Contrast) -> tuple[Lags, Windows]:
+        """The best lags and windows of a view with the population's own rate and window."""
+        windows = by_span(contrast.entropies)
+        return Lags.choose(contrast.lags, self.lag_spread), Windows.choose(windows, self.window_spread)
+
+    def _places(self, channels: Sequence[str]) -> list[int]:
+        return [self.signal.channels.index(name) for name in channels]
+
+
+def by_span(entropies: Floats) -> Floats:
+    """(..., slots, bands, channels) to (..., bands, channels, spans)."""
+    return np.moveaxis(entropies, -3, -1) @ spans(entropies.shape[-3]).T
+
+
+def matched_weights(pattern: Floats) -> Floats:
+    """Weights that detect a pattern, with its weak directions damped: those are mostly sampling noise."""
+    focus = focus_of(pattern)
+    weights = focus @ pattern @ focus
+    return weights * np.vdot(weights, pattern) / np.vdot(weights, weights)
+
+
+def fingerprint(recording: Recording, channel: int) -> str:
+    """A hash of where one channel rises and falls, which survives a change of unit or file format."""
+    samples = recording.samples[:FINGERPRINT_SAMPLES, channel]
+    return hashlib.sha256(np.packbits(samples[1:] > samples[:-1]).tobytes()).hexdigest()[:16]
+
+
+def load_population(path: str | Path | None = None) -> Population:
+    """Open a file from `bci-stream train-population`, or the shipped one."""
+    with resources.as_file(resources.files("bci_stream.models") / "population.bci") as shipped:
+        file = Path(path or shipped)
+        population = read_part(file, Population)
+    try:
+        with np.errstate(all="ignore"):
+            population.model(population.motor).rehearse()
+    except Exception as error:  # any mismatch between its arrays
+        raise damaged(file, error) from error
+    return population
+
+
+def population_model(channel_labels: Sequence[str], path: str | Path | None = None) -> Model:
+    """A model that needs no calibration, for a source with these labels. It centres itself on the signal.
+
+    path: a file from `bci-stream train-population`; by default the shipped one.
+    """
+    population = load_population(path)
+    names = [name for name in dict.fromkeys(map(montage.canonical, channel_labels)) if name]
+    known = [name for name in names if name in population.signal.channels]
+    try:
+        if len(known) < 2:
+            raise CannotServe("it needs two or more electrode labels, such as C3 and C4")
+        return population.model(
+            montage.sensorimotor(known) if len(montage.sensorimotor(known)) >= 2 else known
+        )
+    except CannotServe as error:
+        raise CannotServe(
+            f"The population model cannot serve the channels {', '.join(names) or '(no labels)'}: {error}. "
+            "Name them with --channel-names, place electrodes at C3 and C4, or calibrate a model of your own."
+        ) from None

@@ -1,0 +1,70 @@
+"""An epoch is cut into slots of half a second, and each is measured as soon as it is whole."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bci_stream.decoding.default.centring import covariance, mean_power, spectral
+from bci_stream.decoding.signal import Signal
+from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.measures.entropy import entropy_at
+
+LONGEST_LAG = 0.125  # seconds
+SHRINKAGE = 0.2  # a slot of one band has fewer degrees of freedom than most montages have channels
+
+
+def slot_edges(signal: Signal) -> Ints:
+    """(slots + 1,) samples. The last slot takes what is left over."""
+    samples, width = signal.shape[2], 2 * signal.step
+    return np.append(np.arange(max(round(samples / width), 1)) * width, samples)
+
+
+def slot_times(signal: Signal) -> Floats:
+    """The middle of each slot, in seconds from the cue."""
+    edges = slot_edges(signal)
+    return (signal.first_sample + (edges[:-1] + edges[1:]) / 2) / signal.rate
+
+
+def lag_times(signal: Signal) -> Floats:
+    """Every lag that is searched, in seconds: one sample, two, and so on."""
+    return np.arange(1, round(LONGEST_LAG * signal.rate) + 1) / signal.rate
+
+
+def spans(slots: int) -> Floats:
+    """(spans, slots): every unbroken run of slots, as the weights that average over it."""
+    first, last = np.triu_indices(slots)
+    inside = (first[:, None] <= np.arange(slots)) & (np.arange(slots) <= last[:, None])
+    return inside / inside.sum(axis=1, keepdims=True)
+
+
+class Slot:
+    """One slot's (..., bands, channels, samples) signals, whitened. No measure here depends on their unit."""
+
+    def __init__(self, signals: Floats, whitener: Floats) -> None:
+        signals = signals.astype(np.float64)
+        self.signals = whitener @ signals
+        self._covariance = whitener @ covariance(signals) @ whitener
+
+    def tangent(self) -> Floats:
+        """(..., bands, channels, channels): the logarithm of the shrunk covariance, less its mean power."""
+
+        def centred_log(values: Floats) -> Floats:
+            logs = np.log(values + SHRINKAGE)
+            return logs - logs.sum(axis=-1, keepdims=True) / logs.shape[-1]
+
+        return spectral(centred_log, self._covariance / mean_power(self._covariance))
+
+    @cached_property
+    def unit(self) -> Floats:
+        """The signals scaled to length 1, so that a product of two is a cosine."""
+        return self.signals / np.sqrt(np.vecdot(self.signals, self.signals) + 1e-200)[..., None]
+
+    def entropies(self, rows: Ints | slice = slice(None)) -> Floats:
+        """Vasicek entropy beside that of a Gaussian with the band's mean log power, for flattened rows."""
+        power = np.log(np.einsum("...ii->...i", self._covariance)).mean(axis=-1)
+        scaled = self.signals * (np.exp(-power / 2) / np.sqrt(2 * np.pi * np.e))[..., None, None]
+        length = scaled.shape[-1]
+        chosen = scaled.reshape(-1, length)[rows]
+        table = np.zeros((len(chosen), 3), np.int64)
+        table[:, 0], table[:, 2] = np.arange(len(chosen)), length
+        return entropy_at(chosen[None], table)[0]
