@@ -37,9 +37,7 @@ def run_on_cluster(work: Sequence[Callable[[], Result]], scheduler: str) -> Iter
     try:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {scheduler} ({error}). Give the address that `dask scheduler` prints."
-        ) from error
+        raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check its address.") from error
     with client:
         if not client.nthreads():
             log.warning("The scheduler has no workers yet. Waiting for `dask worker %s`.", scheduler)
@@ -48,7 +46,7 @@ def run_on_cluster(work: Sequence[Callable[[], Result]], scheduler: str) -> Iter
                 yield future.result()
         except KilledWorker as error:
             raise InputError(
-                "Dask's workers died on a job. Check that they have enough memory, and this version of bci-stream."
+                "Dask's workers died on a job. Check their memory, and their version of bci-stream."
             ) from error
 
 

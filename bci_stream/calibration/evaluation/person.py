@@ -58,7 +58,8 @@ class Protocol:
                 marker_offset=self.marker_offset,
             )
             if (summary := model.calibration) and summary.eyes:
-                facts |= {"simulated": summary.simulated, "warnings": summary.warnings}
+                idle = [f"{each.name} has no cues to score." for each in test if not _cues(each, markers)]
+                facts |= {"simulated": summary.simulated, "warnings": (*summary.warnings, *idle)}
                 facts |= {"eyes_predict": summary.eyes.predicts, "leans_on_eyes": summary.eyes.leans}
             predictions = predict(
                 model.model_copy(update={"left": markers.left, "right": markers.right}),
@@ -70,7 +71,7 @@ class Protocol:
             seconds = max(_pace(test, markers), model.signal.window[1])
             decisions = [
                 Cue(truth=truth, label=made.label, right=made.probabilities and made.probabilities.right)
-                for _, made, truth in predictions
+                for _, made, truth in sorted(predictions, key=lambda each: each.decision.cue_id)
                 if truth
             ]
         except Exception as error:  # one person's trouble must not cost the others' results

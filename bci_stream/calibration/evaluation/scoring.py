@@ -83,7 +83,7 @@ def caveats(results: Sequence[PersonResult]) -> Iterator[str]:
         if names := who([each for each in own if each.leans_on_eyes]):
             yield f"{recipe} leans on eye movement for {names}."
     if names := who([each for each in results if each.eyes_predict]):
-        yield f"Eye movement predicts the cues of {names}, which can flatter a score, above all on frontal channels."
+        yield f"Eye movement predicts the cues of {names}, which can flatter a score."
 
 
 def _paired_test(firsts: Sequence[PersonResult], seconds: Sequence[PersonResult]) -> dict[str, Any]:

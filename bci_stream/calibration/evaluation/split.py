@@ -15,7 +15,7 @@ LEAD_IN_SECONDS = 2.0  # before the first scored cue, for the filters to settle
 def split_in_time(
     recordings: Sequence[Recording], markers: MarkerMap, train: int | None
 ) -> tuple[Sequence[Recording], Sequence[Recording]]:
-    """The first `train` recordings, by default all but the last, and the rest. One recording is cut in two."""
+    """The first `train` recordings, by default all but the last, and the rest. A single one is cut."""
     if len(recordings) > 1:
         return recordings[: train or -1], recordings[train or -1 :]
     (whole,) = recordings
