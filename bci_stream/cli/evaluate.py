@@ -22,6 +22,9 @@ def run(
         Option(metavar="N", help="Train on each person's first N recordings, not all but the last."),
     ] = None,
     one_person: Annotated[bool, Option("--one-person", help="Take all the files as one person's.")] = False,
+    leave_out: Annotated[
+        bool, Option("--leave-out", help="Retrain the population model on the other people given.")
+    ] = False,
     settings: options.Settings = None,
     left: options.Left = None,
     right: options.Right = None,
@@ -57,6 +60,7 @@ def run(
             recipes or "default",
             train=train,
             one_person=one_person,
+            leave_out=leave_out,
             settings=parse_settings(settings or ()),
             left=left,
             right=right,

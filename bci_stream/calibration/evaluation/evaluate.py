@@ -6,11 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bci_stream.calibration.evaluation import parallel, scoring
+from bci_stream.calibration.evaluation import scoring
 from bci_stream.calibration.evaluation.cohort import find_people
+from bci_stream.calibration.evaluation.leave_out import populations_without, uses_population
+from bci_stream.calibration.evaluation.parallel import run_all
 from bci_stream.calibration.evaluation.person import Protocol
 from bci_stream.calibration.evaluation.results import Evaluation
-from bci_stream.calibration.methods.search import quietly
+from bci_stream.calibration.methods.search import portion, quietly
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.recipe_file import load_recipe
 from bci_stream.engine.engine import check_options
@@ -21,6 +23,8 @@ from bci_stream.recordings.recording import Recording
 
 log = logging.getLogger(__name__)
 
+RETRAINING_SHARE = 0.3  # of the progress bar
+
 
 def evaluate(
     files: Source | Iterable[Source] | Mapping[str, Sequence[Source]],
@@ -28,6 +32,7 @@ def evaluate(
     *,
     train: int | None = None,
     one_person: bool = False,
+    leave_out: bool = False,
     settings: Mapping[str, Any] | None = None,
     left: str | None = None,
     right: str | None = None,
@@ -46,6 +51,7 @@ def evaluate(
     files: folders and files, which are grouped into people; or each person's recordings by name, in order.
     train: how many of a person's recordings train; by default all but the last. A single one is cut in time.
     one_person: take all the files as one person's, whatever their names.
+    leave_out: for each person, replace the population model by one trained on the other people given.
     settings: replace these keys in each recipe that has them.
     read: opens a file; use `functools.partial` to give `read_recording` options.
     jobs: how many processes; by default one for each core.
@@ -65,23 +71,27 @@ def evaluate(
                 f"{person} has {len(sources)} recording{'s' * (len(sources) != 1)}, which leaves none to "
                 f"score (files were grouped {grouping}). Lower --train or leave it out, or add recordings."
             )
-    protocol = Protocol(train, left, right, channel_names, marker_offset, adapt, learn, read)
-    work = [partial(protocol.score, *person, *plan) for person in people.items() for plan in plans.items()]
+    cueing = {"left": left, "right": right, "channel_names": channel_names, "marker_offset": marker_offset}
+    protocol = Protocol(train, cueing, adapt, learn, read)
+    run = partial(run_all, jobs=jobs, scheduler=scheduler)
     progress(f"Scoring {len(people)} {'people' if len(people) > 1 else 'person'}", 0.0)
+    retrained = [recipe for recipe, keys in plans.items() if leave_out and uses_population(keys)]
+    share = RETRAINING_SHARE if retrained else 0.0
+    others = populations_without(people, protocol, run, portion(progress, 0, share)) if retrained else {}
+    work = [
+        partial(
+            protocol.score, person, sources, recipe, keys, others[person] if recipe in retrained else None
+        )
+        for person, sources in people.items()
+        for recipe, keys in plans.items()
+    ]
     results = []
-    for result in parallel.run_on_cluster(work, scheduler) if scheduler else parallel.run_locally(work, jobs):
+    for result in run(work):
         results.append(result)
-        progress(f"Scored {result.person} with {result.recipe}", len(results) / len(work))
-    if all(each.error for each in results):
-        raise InputError(f"Nothing could be scored. {results[0].person}: {results[0].error}")
-    by_recipe = {recipe: [each for each in results if each.recipe == recipe] for recipe in plans}
-    return Evaluation(
-        grouping=grouping,
-        recipes=[scoring.score_recipe(by_recipe[recipe], keys) for recipe, keys in plans.items()],
-        comparisons=scoring.compare(by_recipe),
-        people=results,
-        notes=list(scoring.caveats(results)),
-    )
+        progress(
+            f"Scored {result.person} with {result.recipe}", share + (1 - share) * len(results) / len(work)
+        )
+    return scoring.summarise(results, plans, grouping, retrained)
 
 
 def _load(recipes: str | Path | Sequence[str | Path], settings: dict[str, Any]) -> dict[str, dict[str, Any]]:

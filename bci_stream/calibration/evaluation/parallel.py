@@ -16,8 +16,14 @@ CONNECT_SECONDS = 10
 Result = TypeVar("Result")
 
 
-def run_locally(work: Sequence[Callable[[], Result]], jobs: int | None) -> Iterator[Result]:
-    """The results in order, from `jobs` processes of one thread each; by default one for each core."""
+def run_all(
+    work: Sequence[Callable[[], Result]], jobs: int | None, scheduler: str | None
+) -> Iterator[Result]:
+    """The results in order: from a Dask scheduler's workers, else from `jobs` processes, else one a core."""
+    return _on_cluster(work, scheduler) if scheduler else _locally(work, jobs)
+
+
+def _locally(work: Sequence[Callable[[], Result]], jobs: int | None) -> Iterator[Result]:
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         pool = joblib.Parallel(
             min(jobs or joblib.cpu_count(), len(work)), return_as="generator", batch_size=1
@@ -28,8 +34,7 @@ def run_locally(work: Sequence[Callable[[], Result]], jobs: int | None) -> Itera
         raise InputError("A worker process died, perhaps for lack of memory. Try fewer --jobs.") from error
 
 
-def run_on_cluster(work: Sequence[Callable[[], Result]], scheduler: str) -> Iterator[Result]:
-    """The results in order, from the workers of the Dask scheduler at this address."""
+def _on_cluster(work: Sequence[Callable[[], Result]], scheduler: str) -> Iterator[Result]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:

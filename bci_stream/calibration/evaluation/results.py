@@ -68,6 +68,7 @@ class Comparison(BaseModel):
 
 class Evaluation(BaseModel):
     grouping: str  # how files were assigned to people
+    leave_out: bool  # whether each person's population was trained on the others, whatever `settings` name
     recipes: list[RecipeResult]
     comparisons: list[Comparison]
     people: list[PersonResult]

@@ -7,7 +7,26 @@ from typing import Any
 import numpy as np
 
 from bci_stream.calibration.evaluation import statistics
-from bci_stream.calibration.evaluation.results import Comparison, Cue, PersonResult, RecipeResult
+from bci_stream.calibration.evaluation.results import Comparison, Cue, Evaluation, PersonResult, RecipeResult
+from bci_stream.errors import InputError
+
+
+def summarise(
+    results: list[PersonResult], plans: Mapping[str, dict[str, Any]], grouping: str, retrained: Sequence[str]
+) -> Evaluation:
+    """`plans` holds each recipe's settings; `retrained` names those whose population was replaced."""
+    if all(each.error for each in results):
+        raise InputError(f"Nothing could be scored. {results[0].person}: {results[0].error}")
+    by_recipe = {recipe: [each for each in results if each.recipe == recipe] for recipe in plans}
+    notes = [f"For each person, {name} used a population trained on the others here." for name in retrained]
+    return Evaluation(
+        grouping=grouping,
+        leave_out=bool(retrained),
+        recipes=[score_recipe(by_recipe[recipe], keys) for recipe, keys in plans.items()],
+        comparisons=compare(by_recipe),
+        people=results,
+        notes=[*notes, *_caveats(results)],
+    )
 
 
 def score_person(decisions: Sequence[Cue], seconds_per_cue: float | None, **facts: Any) -> PersonResult:
@@ -61,7 +80,7 @@ def compare(recipes: Mapping[str, Sequence[PersonResult]]) -> list[Comparison]:
     return [Comparison(**test, p_adjusted=p) for test, p in zip(tests, adjusted, strict=True)]
 
 
-def caveats(results: Sequence[PersonResult]) -> Iterator[str]:
+def _caveats(results: Sequence[PersonResult]) -> Iterator[str]:
     """What to know before quoting these results."""
 
     def who(chosen: Sequence[PersonResult]) -> str:
