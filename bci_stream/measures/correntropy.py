@@ -1,4 +1,4 @@
-"""Measures that compare values through a kernel."""
+"""Correntropy with a Laplacian kernel."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,7 +15,7 @@ def _single(signals: Floats, rate: float) -> Floats:
 
 
 def _add_map(x: Floats, y: Floats, max_lag: int, window: int, rate: float, total: Floats) -> None:
-    """mean(exp(-|x - y|)) (Olcay & Karaçalı 2019, §2.3.1). It depends on the unit: scale signals to about 1."""
+    """mean(exp(-|x - y|)) (Olcay & Karaçalı 2019, §2.3.1). The unit matters: scale signals to about 1."""
     (trials, samples), (lags, starts) = x.shape, total.shape
     if total.size == 1:
         total += np.exp(-np.abs(x - y)[:, :window]).sum() / window

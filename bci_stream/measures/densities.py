@@ -4,8 +4,8 @@ correntropy-coefficient   U(x, y) / √(U(x, x) U(y, y)), U = mean k(x[i], y[i])
 kernel-mi                 mean(log(p(x, y) / (p(x) p(y)))) in nats, each density a mean of kernels
 likelihood-mi             mean(log w) in nats, for the density ratio w of greatest likelihood
 
-The first two take Silverman's width. w is a positive sum of kernels at up to 50 of the samples, of mean 1 over
-all pairings of x with y. The paper gives it no width; here that is N^(-1/6), Silverman's rule in the plane.
+The first two take Silverman's width. w is a positive sum of kernels at n <= 50 of the samples, of mean 1 over
+all pairings of x with y. The paper gives it no width; here that is n^(-1/6), Silverman's rule in the plane.
 """
 
 from collections.abc import Iterator
@@ -18,16 +18,20 @@ from bci_stream.measures.transforms import quartile_range, standardised
 
 ROWS_AT_ONCE = 64
 CENTRES, STEPS = 50, 50
+LEAST_SPREAD = 1e-9
 FARTHEST = 60  # exp(-60) is nothing, and smaller float32 values are slow
 
 
 def _silverman(x: Floats) -> float:
     """For a standardised signal. Where most samples tie, the deviation alone decides."""
-    return 0.9 * min(quartile_range(x) / 1.34 or 1, 1) * len(x) ** -0.2
+    spread = quartile_range(x) / 1.34
+    return 0.9 * (spread if LEAST_SPREAD < spread < 1 else 1) * len(x) ** -0.2
 
 
 def _kernel(differences: Floats, width: float) -> Floats:
-    return np.exp(-np.minimum(0.5 * (differences / width) ** 2, FARTHEST).astype(np.float32))
+    terms = np.square(differences, dtype=np.float32)
+    terms *= np.float32(-0.5 / width**2)
+    return np.exp(np.maximum(terms, -FARTHEST, out=terms), out=terms)
 
 
 def _kernel_rows(x: Floats, y: Floats, width: float) -> Iterator[Floats]:
@@ -56,7 +60,8 @@ def _kernel_information(x: Floats, y: Floats, rate: float) -> float:
 
 def _likelihood_information(x: Floats, y: Floats, rate: float) -> float:
     centres = np.linspace(0, len(x) - 1, min(CENTRES, len(x))).astype(int)
-    a, b = (_kernel(v[:, None] - v[centres], len(v) ** (-1 / 6)) for v in (standardised(x), standardised(y)))
+    width = len(centres) ** (-1 / 6)
+    a, b = (_kernel(v[:, None] - v[centres], width) for v in (standardised(x), standardised(y)))
     basis = (a / a.mean(axis=0, dtype=np.float64)) * (b / b.mean(axis=0, dtype=np.float64))
     weights = np.full(len(centres), 1 / len(centres))
     for _ in range(STEPS):  # expectation-maximisation: the weights stay positive and sum to 1

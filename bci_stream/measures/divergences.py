@@ -6,8 +6,8 @@ jensen-shannon      1 - J / log 2, J = H((P + Q) / 2) - (H(P) + H(Q)) / 2
 jensen-renyi        exp(-J), J = (R(P) + R(Q)) / 2 - R(√(P Q)), with R Rényi's entropy of order 1/2
 time-frequency-mi   (H(P) + H(Q)) / 2I, I = Σ C log(C / (P Q)), with C = √(P Q) scaled to sum 1
 
-The paper turns divergences into similarities without saying how; the forms above give 1 for equal spectrograms.
-Its normalised I rises as spectrograms part, so `time-frequency-mi` is the reciprocal. None of these sees phase.
+The paper turns divergences into similarities without saying how; these forms give 1 for equal spectrograms.
+Its normalised I rises as spectrograms part, so `time-frequency-mi` is the reciprocal. None sees phase.
 """
 
 from collections.abc import Callable

@@ -56,7 +56,7 @@ def _adaptive(x: Floats, y: Floats, rate: float) -> float:
 
 
 def _halves(values: Floats, strip: Floats) -> list[tuple[Bools, Floats]]:
-    """Cut a sorted strip at its median, keeping ties together: for each half, which values it holds, and it."""
+    """Cut a sorted strip at its median, keeping ties together: (which values it holds, the half) twice."""
     median = strip[len(strip) // 2]
     cut = strip.searchsorted(median) or strip.searchsorted(median, "right")
     below = values <= strip[cut - 1]

@@ -1,7 +1,7 @@
 """Nonlinear interdependence of x on y (Olcay & Karaçalı 2019, §2.3.5; Bakhshayesh et al. 2019, §2.5.1).
 
 A state is 6 successive samples. For each state of x, `own` is the mean squared distance to its 10 nearest
-states, `borrowed` to the states at the times of y's 10 nearest, and `spread` to all others; all within the span.
+states, `borrowed` to the states at the times of y's 10 nearest, and `spread` to all others in the span.
 
     S = mean(own / borrowed)     H = mean(log(spread / borrowed))     N = mean(1 - borrowed / spread)
 """
@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.measures.measure import Measure, varies
-from bci_stream.measures.spans import Grid, overlap
+from bci_stream.measures.spans import Grid, as_timings, as_trials, overlap, require_finite
 from bci_stream.measures.threads import for_each
 from bci_stream.measures.transforms import standardised
 
@@ -24,12 +25,13 @@ DIMENSION, NEIGHBOURS = 6, 10
 SHORTEST = DIMENSION + NEIGHBOURS
 LEAST_DISTANCE = 1e-12  # squared, at variance 1: states that coincide must not divide by 0
 ROWS_AT_ONCE = 128
+Ranks = tuple[Ints, Floats]
 
 
-def _rank(signal: Floats, grid: Grid) -> tuple[Ints, Floats]:
+def _rank(signal: Floats, grid: Grid) -> Ranks:
     """(states, depth) twice: each state's neighbours, nearest first, and their squared distances.
 
-    The lists are deep enough to hold 10 neighbours inside any span of the grid, so one ranking serves them all.
+    The lists hold 10 neighbours inside any span of the grid, so one ranking serves them all.
     """
     states = sliding_window_view(signal[: grid.starts + grid.window - 1 + grid.max_lag], DIMENSION)
     count, reach = len(states), grid.window - DIMENSION
@@ -45,7 +47,7 @@ def _rank(signal: Floats, grid: Grid) -> tuple[Ints, Floats]:
 
 @njit(cache=True, nogil=True)
 def _keep_nearest(block: Floats, top: int, left: int, reach: int, ranked: Ints, distances: Floats) -> None:
-    """Insertion sort of each row's nearest. A place left empty holds -1; of equals, the earliest comes first."""
+    """Insertion sort of each row's nearest. A place left empty holds -1; of equals, the earliest leads."""
     for row in range(len(block)):
         indices, kept, filled = ranked[row], distances[row], 0
         indices[:], kept[:] = -1, np.inf
@@ -69,12 +71,13 @@ def _distance(x: Floats, i: int, j: int) -> float:
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _add_map(
-    kind: int, x: Floats, x_ranked: Ints, x_distances: Floats, y_ranked: Ints, window: int, total: Floats
+    kind: int, x: Floats, x_ranks: Ranks, y_ranked: Ints, first_lag: int, window: int, total: Floats
 ) -> None:
-    max_lag, depth = len(total) // 2, x_ranked.shape[1]
+    x_ranked, x_distances = x_ranks
+    depth = x_ranked.shape[1]
     borrowable = np.empty(depth)
     for row in range(len(total)):
-        lag = row - max_lag
+        lag = first_lag + row
         for i in range(max(0, -lag), min(len(x_ranked), len(y_ranked) - lag)):
             known = 0  # the distances in `borrowable` serve every window that holds state i
             for start in range(max(0, i + DIMENSION - window), min(i + 1, total.shape[1])):
@@ -113,24 +116,38 @@ def _add_map(
 class Interdependence(Measure):
     kind: int
 
+    def at(self, trials: ArrayLike, timings: ArrayLike, rate: float) -> Floats:
+        """Where every span is the whole trial, one ranking of a channel serves all its pairs and lags."""
+        trials = as_trials(trials)
+        timings, samples = as_timings(timings, trials), trials.shape[-1]
+        if samples < SHORTEST or set(timings[:, 4].tolist()) != {samples}:
+            return super().at(trials, timings, rate)
+        (used, pairs), lags = np.unique(timings[:, :2], return_inverse=True), timings[:, 2]
+        grid, values = Grid(np.abs(lags).max(), samples, 1), np.zeros((len(trials), len(timings), 1, 1))
+        for trial, found in zip(trials, values, strict=True):
+            require_finite(trial[used])
+            self._add_trial(self.prepare(trial[used], rate), pairs.reshape(-1, 2), lags, grid, found)
+        return np.minimum(values[..., 0, 0], self.bounds[1])
+
     def _value(self, x: Floats, y: Floats, rate: float) -> float:
         grid, total = Grid(0, len(x), 1), np.zeros((1, 1))
-        _add_map(self.kind, x, *_rank(x, grid), _rank(y, grid)[0], grid.window, total)
+        _add_map(self.kind, x, _rank(x, grid), _rank(y, grid)[0], 0, grid.window, total)
         return min(total[0, 0], self.bounds[1])
 
     def _add_maps(self, signals: Floats, pairs: Ints, grid: Grid, rate: float, maps: Floats) -> None:
         if grid.window >= SHORTEST:
+            first_lags = np.full(len(pairs), -grid.max_lag)
             for trial in signals.swapaxes(0, 1):
-                self._add_trial(self.prepare(trial, rate), pairs, grid, maps)
+                self._add_trial(self.prepare(trial, rate), pairs, first_lags, grid, maps)
 
-    def _add_trial(self, trial: Floats, pairs: Ints, grid: Grid, maps: Floats) -> None:
-        ranks: dict[int, tuple[Ints, Floats]] = {}
+    def _add_trial(self, trial: Floats, pairs: Ints, first_lags: Ints, grid: Grid, maps: Floats) -> None:
+        ranks: dict[int, Ranks] = {}
         for_each(len(trial), lambda channel: ranks.update({channel: _rank(trial[channel], grid)}))
         alive = np.flatnonzero(varies(trial)[pairs].all(axis=1))
 
         def add(n: int) -> None:
-            (i, j), total = pairs[alive[n]], np.zeros(grid.shape)
-            _add_map(self.kind, trial[i], *ranks[i], ranks[j][0], grid.window, total)
+            (i, j), total = pairs[alive[n]], np.zeros(maps.shape[1:])
+            _add_map(self.kind, trial[i], ranks[i], ranks[j][0], first_lags[alive[n]], grid.window, total)
             maps[alive[n]] += total
 
         for_each(len(alive), add)

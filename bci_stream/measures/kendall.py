@@ -1,4 +1,4 @@
-"""|Kendall's tau-a|: |Σ sign(x[i] - x[j]) sign(y[i] - y[j])| over the N (N - 1) / 2 pairs (thesis, §2.4.2.10)."""
+"""|Kendall's tau-a|: |mean(sign(x[i] - x[j]) sign(y[i] - y[j]))| over i < j (Olcay's thesis, §2.4.2.10)."""
 
 import numpy as np
 from numba import njit

@@ -1,10 +1,10 @@
-"""Mutual information from nearest neighbours, in nats (Kraskov's first estimator; Olcay & Karaçalı 2019, §2.3.2).
+"""Mutual information in nats, by Kraskov's first nearest-neighbour estimator (Olcay & Karaçalı 2019, §2.3.2).
 
     I = ψ(k) + ψ(N) - mean(ψ(nx + 1) + ψ(ny + 1))
 
 nx and ny count the samples nearer, in x and in y, than a sample's k-th neighbour is in the maximum norm. The
-papers give no k; here it is 3, and each trial is scaled to variance 1. The estimate can dip below 0. Where more
-than k samples coincide, their number stands in for k.
+papers give no k; here it is 3, and each trial is scaled to variance 1. The estimate can dip below 0. Where
+more than k samples coincide, their number stands in for k.
 """
 
 import numpy as np
@@ -43,7 +43,7 @@ def _prepare(signals: Floats, rate: float) -> Floats:
 def _next_step(
     ordered: Floats, end: int, left: int, right: int, values: Vector, reach: Vector
 ) -> tuple[int, int, int]:
-    """Widen the range left..right by a step towards samples still within reach: (its start or -1, left, right)."""
+    """Widen left..right by a step towards samples still within reach: (its start or -1, left, right)."""
     if right < end and lane_sum(less(ordered[right] - values, reach)) > 0:
         return right, left, right + STEP
     if left > MARGIN and lane_sum(less(values - ordered[left - 1], reach)) > 0:
@@ -94,14 +94,8 @@ def _search(
 ) -> None:
     samples, (lags, starts) = xs.shape[1], total.shape
     buffers, place = np.zeros((6, window + 2 * MARGIN), np.float32), np.empty(samples, np.uint64)
-    x, y, sorted_y, reaches, y_reaches, counts = (
-        buffers[0],
-        buffers[1],
-        buffers[2],
-        buffers[3],
-        buffers[4],
-        buffers[5],
-    )
+    x, y, sorted_y = buffers[0], buffers[1], buffers[2]
+    reaches, y_reaches, counts = buffers[3], buffers[4], buffers[5]
     x[:MARGIN], sorted_y[:MARGIN] = -FAR, -FAR
     for trial in range(len(xs)):
         for cell in range(lags * starts):

@@ -23,7 +23,7 @@ from bci_stream.measures.linear_search import (
     add_maps,
 )
 from bci_stream.measures.measure import Measure
-from bci_stream.measures.spans import VECTORISE, Grid, as_timings, as_trials, overlap
+from bci_stream.measures.spans import VECTORISE, Grid, as_timings, as_trials, overlap, require_finite
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -74,7 +74,9 @@ class Linear(Measure):
 
     def at(self, trials: ArrayLike, timings: ArrayLike, rate: float) -> Floats:
         trials = as_trials(trials)
-        return _at(self.kind, trials, as_timings(timings, trials))
+        values = _at(self.kind, trials, as_timings(timings, trials))
+        require_finite(values)
+        return values
 
     def _add_maps(self, signals: Floats, pairs: Ints, grid: Grid, rate: float, maps: Floats) -> None:
         if self.kind in (PEARSON, INFORMATION):  # an offset would swamp float32 sums

@@ -1,13 +1,17 @@
 """Lag and window searches for the measures of linear.py, with 16 trials side by side in a vector.
 
-A signal here is (max_lag + samples + max_lag + TILE, 16): zeros round it stand for samples outside the trial.
+A signal here is (max_lag + samples + max_lag + 1, 16): zeros round it stand for samples outside the trial.
 Each span has scales (a, b) such that <x, y> ax ay - bx by is the normalised product.
 """
+
+import math
+from functools import partial
 
 import numpy as np
 from numba import njit
 
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.measures.lagged_products import LONGEST_LAG, Plan, correlate, make_plan, transform
 from bci_stream.measures.simd import (
     WIDTH,
     Vector,
@@ -30,10 +34,12 @@ from bci_stream.measures.threads import for_each
 ANGLE, PRODUCT, PEARSON, INFORMATION = range(4)
 LEAST_UNEXPLAINED = 1e-6
 FLAT = 1e-11  # a span that varies by less than this share of its energy
-TILE = 7  # lags summed at once, in registers
 PAIRS_AT_ONCE = 32
 # arccos(c) / sqrt(1 - c) on 0..1 to 2e-8, highest power first (Abramowitz & Stegun 4.4.46)
-ARCCOS = (-0.0012624911, 0.0066700901, -0.0170881256, 0.0308918810, -0.0501743046, 0.0889789874, -0.2145988016, 1.5707963050)  # fmt: skip
+ARCCOS = (
+    -0.0012624911, 0.0066700901, -0.0170881256, 0.0308918810,
+    -0.0501743046, 0.0889789874, -0.2145988016, 1.5707963050,
+)  # fmt: skip
 
 
 @kernel
@@ -92,26 +98,20 @@ def _lay_out(kind: int, trials: Floats, max_lag: int, spans: Ints, x: Floats, sc
 
 @njit(cache=True, nogil=True)
 def _add_profiles(
-    kind: int, signals: Floats, scales: Floats, pairs: Ints, samples: int, profiles: Floats
+    kind: int, plan: Plan, spectra: Floats, scales: Floats, pairs: Ints, some: Ints, profiles: Floats
 ) -> None:
     """`scales` has a span per lag: what that lag leaves of the first channel."""
     lags = profiles.shape[1]
-    products = np.empty((lags, WIDTH), np.float32)
-    for n in range(len(pairs)):
+    cross = np.empty((len(plan.forward), WIDTH), np.float32)
+    products = np.empty((len(plan.inverse), WIDTH), np.float32)
+    for n in some:
         i, j = pairs[n, 0], pairs[n, 1]
-        x, y, x_scales, y_scales = signals[i, lags // 2 :], signals[j], scales[i], scales[j]
-        for top in range(0, lags, TILE):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = full(0)
-            for t in range(samples):
-                v, u = load(x, t), t + top
-                s0, s1, s2 = s0 + v * load(y, u), s1 + v * load(y, u + 1), s2 + v * load(y, u + 2)
-                s3, s4, s5 = s3 + v * load(y, u + 3), s4 + v * load(y, u + 4), s5 + v * load(y, u + 5)
-                s6 += v * load(y, u + 6)
-            dots = s0, s1, s2, s3, s4, s5, s6
-            for row in range(top, min(top + TILE, lags)):
-                here, there = 2 * row, 2 * (lags - 1 - row)
-                c = dots[row - top] * load(x_scales, here) * load(y_scales, there)
-                store(products, row, c - load(x_scales, here + 1) * load(y_scales, there + 1))
+        x_scales, y_scales = scales[i], scales[j]
+        correlate(plan, spectra[i], spectra[j], cross, products)
+        for row in range(lags):
+            here, there = 2 * row, 2 * (lags - 1 - row)
+            c = load(products, row) * load(x_scales, here) * load(y_scales, there)
+            store(products, row, c - load(x_scales, here + 1) * load(y_scales, there + 1))
         _add_values(kind, products, profiles[n])
 
 
@@ -149,36 +149,45 @@ def _add_maps(
                 _add_values(kind, sums, total[first : first + window])
 
 
-def _aligned(channels: int, rows: int) -> Floats:
-    """(channels, rows, 16), with each row in one cache line."""
-    memory = np.empty((channels * rows + 1) * WIDTH, np.float32)
+def _aligned(*shape: int) -> Floats:
+    """(*shape, 16), with each row in one cache line."""
+    memory = np.empty((math.prod(shape) + 1) * WIDTH, np.float32)
     skip = -memory.ctypes.data // memory.itemsize % WIDTH
-    return memory[skip : skip - WIDTH].reshape(channels, rows, WIDTH)
+    return memory[skip : skip - WIDTH].reshape(*shape, WIDTH)
 
 
 def add_maps(kind: int, signals: Floats, pairs: Ints, grid: Grid, maps: Floats) -> None:
     """Add to maps (pairs, lags, starts) the sum over the trials of signals (channels, trials, samples)."""
     channels, trials, samples = signals.shape
-    whole = grid.window == samples
-    if whole:
-        spans = np.hstack(grid.overlaps(samples))
+    plan = (
+        make_plan(grid.max_lag, samples) if grid.window == samples and grid.max_lag <= LONGEST_LAG else None
+    )
+    if plan:
+        spans, spectra = (
+            np.hstack(grid.overlaps(samples)),
+            _aligned(channels, 2, plan.blocks, len(plan.forward)),
+        )
+        order = np.lexsort([pairs[:, 1], pairs[:, 0] // 3])  # a spectrum in the cache serves several pairs
     else:
-        spans = np.arange(min(grid.starts + grid.max_lag, samples - grid.window + 1))[:, None] + [
-            0,
-            grid.window,
-        ]
-    lanes, scales = _aligned(channels, samples + 2 * grid.max_lag + TILE), _aligned(channels, 2 * len(spans))
+        starts = np.arange(min(grid.starts + grid.max_lag, samples - grid.window + 1))
+        spans = np.column_stack([starts, starts + grid.window])
+    lanes, scales = _aligned(channels, samples + 2 * grid.max_lag + 1), _aligned(channels, 2 * len(spans))
+
+    def lay_out(first: int, channel: int) -> None:
+        some = signals[channel, first : first + WIDTH]
+        _lay_out(kind, some, grid.max_lag, spans, lanes[channel], scales[channel])
+        if plan:
+            transform(plan, lanes[channel], spectra[channel])
 
     def search(block: int) -> None:
         part = slice(block * PAIRS_AT_ONCE, (block + 1) * PAIRS_AT_ONCE)
-        if whole:
-            _add_profiles(kind, lanes, scales, pairs[part], samples, maps[part, :, 0])
+        if plan:
+            _add_profiles(kind, plan, spectra, scales, pairs, order[part], maps[..., 0])
         else:
             _add_maps(kind, lanes, scales, pairs[part], samples, grid.window, maps[part])
 
     for first in range(0, trials, WIDTH):
-        for channel, x, channel_scales in zip(signals, lanes, scales, strict=True):
-            _lay_out(kind, channel[first : first + WIDTH], grid.max_lag, spans, x, channel_scales)
+        for_each(channels, partial(lay_out, first))
         for_each(-(-len(pairs) // PAIRS_AT_ONCE), search)
     if kind == ANGLE:
         maps += np.float32(trials * np.pi / 2)

@@ -35,7 +35,7 @@ class Measure:
     bounds: tuple[float, float] = (0.0, 1.0)
     symmetric: bool = True
     shortest: int = 2
-    """A span with fewer samples gives `neutral`, as does a flat channel."""
+    """A span with fewer samples gives `neutral`. So does a flat channel, unless its mean is kept."""
     neutral: float = 0.0
 
     def at(self, trials: ArrayLike, timings: ArrayLike, rate: float) -> Floats:
@@ -133,7 +133,7 @@ class Plain(Measure):
 class Tuned(Measure):
     """A measure given as a kernel that shares work between lags and windows.
 
-    kernel(x, y, max_lag, window, rate, total) adds to total (lags, starts) the sum over the trials in x and y.
+    kernel(x, y, max_lag, window, rate, total) adds to total (lags, starts) the sum over their trials.
     """
 
     kernel: Callable[[Floats, Floats, int, int, float, Floats], None]

@@ -2,9 +2,9 @@
 
     S = 1 + Σ λ log λ / log(2 m)
 
-λ are the eigenvalues, scaled to sum 1, of the covariance of m successive samples of both standardised signals.
-The paper fits m and the delay to each signal; here they are 6 and 1, as for nonlinear interdependence. A smooth
-signal fills few dimensions by itself, so compare S with its surrogate threshold, not with 0.
+λ are the eigenvalues, scaled to sum 1, of the covariance of m successive samples of both standardised
+signals. The paper fits m and the delay to each signal; here they are 6 and 1, as for nonlinear
+interdependence. A smooth signal fills few dimensions by itself, so compare S with its threshold, not with 0.
 """
 
 import numpy as np

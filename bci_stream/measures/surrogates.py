@@ -1,7 +1,8 @@
 """Significance against IAAFT surrogates (Bakhshayesh et al. 2019, §3.3).
 
-A surrogate has a signal's own values and nearly its spectrum, but random phases. Each channel gets its own, so
-whatever synchrony is measured between surrogates is chance.
+A surrogate has a signal's own values and nearly its spectrum, but random phases. Each channel gets its own,
+so whatever synchrony is measured between surrogates is chance. Make surrogates of long stretches and cut them
+up afterwards: the jump from a short stretch's end to its start spreads over its surrogate as noise.
 """
 
 from typing import NamedTuple
@@ -53,7 +54,7 @@ class Significance(NamedTuple):
 
 
 def significance(values: ArrayLike, by_chance: ArrayLike) -> Significance:
-    """Rank `values` among `by_chance`, (surrogates, *values.shape): the same measurement on each surrogate."""
+    """Rank `values` among `by_chance`, (surrogates, *values.shape): the measurement on each surrogate."""
     values, by_chance = np.asarray(values), np.sort(by_chance, axis=0)
     require_surrogates(len(by_chance))
     ranks = len(by_chance) + 1

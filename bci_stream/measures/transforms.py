@@ -48,7 +48,7 @@ def hilbert_phase(signals: Floats, rate: float) -> Floats:
 
 
 def morlet(signals: Floats, frequencies: Floats, rate: float) -> Complex:
-    """(..., frequencies, samples): the complex Morlet transform, zero-padded, with equal gain at each centre."""
+    """(..., frequencies, samples): the zero-padded Morlet transform, with equal gain at each centre."""
     samples = signals.shape[-1]
     four_widths = 4 * WAVENUMBER * rate / (2 * np.pi * frequencies.min())
     size = fft.next_fast_len(samples + int(four_widths))
