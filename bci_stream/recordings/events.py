@@ -1,6 +1,7 @@
 """Markers from a table of events, such as a BIDS events.tsv."""
 
 import logging
+import os
 import re
 from pathlib import Path
 
@@ -22,7 +23,7 @@ def events_beside(path: Path) -> Path | None:
     """X_events.tsv for X_eeg.edf, as in BIDS, or for X.edf."""
     stem = re.sub(r"(_i?eeg)?\.\w+(\.gz)?$", "", path.name, flags=re.IGNORECASE)
     events = path.with_name(f"{stem}_events.tsv")
-    return events if events.is_file() else None
+    return events if os.path.isfile(events) else None
 
 
 def read_events(path: Path, stamps: Floats, marker_column: str | None) -> list[Marker]:
@@ -63,7 +64,7 @@ def _value_column(table: Table, wanted: str | None) -> int:
         return columns.find_column(table.path, table.names, wanted)
     names = [columns.plain(name) for name in table.names]
     candidates = [
-        names.index(name) for name in ("trialtype", "value", "description", "type") if name in names
+        names.index(name) for name in ("trialtype", "value", "description", "type", "code") if name in names
     ]
     candidates += [column for column, name in enumerate(names) if columns.is_marker_name(name)]
     filled = [column for column in candidates if not all(map(is_missing, table.texts(column)))]

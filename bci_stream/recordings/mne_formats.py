@@ -82,6 +82,8 @@ def _holds_codes(name: str, values: Floats) -> bool:
 
 def _open(path: Path) -> Any:
     check, reader = _READERS.get(path.suffix.lower(), _READERS[".fif"])  # or .fif.gz
+    if path.suffix.lower() == ".vhdr" != path.suffix:
+        raise InputError(f"{path}: a BrainVision header needs its suffix in lower case. Rename it to .vhdr.")
     if check:
         check(path)
     try:

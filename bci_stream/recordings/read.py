@@ -55,9 +55,11 @@ def read_recording(
 
     start, end = float(stamps[0]), float(stamps.max())
     markers = [marker for marker in markers if math.isfinite(marker.time)]
-    if markers and not any(start - 1 <= marker.time <= end + 1 for marker in markers):
+    outside = sum(not start - 1 <= marker.time <= end + 1 for marker in markers)
+    if outside > len(markers) / 2:
         log.warning(
-            "%s: all markers lie outside its %.1f s of EEG. Check their clock and unit.", path, end - start
+            "%s: %d of %d markers lie outside its %.1f s of EEG. Check their clock and unit.",
+            *(path, outside, len(markers), end - start),
         )
     shifted = sorted((Marker(time - start, value) for time, value in markers), key=lambda marker: marker.time)
     samples = np.ascontiguousarray(source.samples)

@@ -47,12 +47,13 @@ class Recorder:
         self._lock = threading.Lock()
         self._queue: list[tuple[int, Callable[[], bytes]]] = []
         self._queued_bytes = 0
+        self._overflowed = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
     def begin_eeg(self, name: str, rate: float, channels: Sequence[str], unit: str = "") -> None:
-        """Describe the samples that follow. The same description again continues the same stream."""
+        """Describe the samples that follow. The same description as before continues the same stream."""
         self._eeg = StreamInfo(name, "EEG", float(rate), tuple(channels), unit)
 
     def eeg(self, samples: ArrayLike, stamps: ArrayLike) -> None:
@@ -94,7 +95,9 @@ class Recorder:
 
     def _put(self, count: int, size: int, encode: Callable[[], bytes]) -> None:
         with self._lock:
-            if self._closing.is_set() or self._queued_bytes >= _MAX_QUEUED_BYTES:
+            full = self._queued_bytes >= _MAX_QUEUED_BYTES
+            self._overflowed |= full
+            if full or self._closing.is_set():
                 self.dropped += count
             else:
                 self._queue.append((count, encode))
@@ -116,7 +119,7 @@ class Recorder:
                     if batch := self._take():
                         self._write(b"".join([encode() for _, encode in batch]) + boundary())
                         batch = []
-                    if self.dropped and not warned and not closing:
+                    if self._overflowed and not warned:
                         warned = True
                         log.warning("%s: the disk is too slow, so samples are being dropped.", self.path)
                 self._write(self._xdf.footers())

@@ -9,11 +9,11 @@ from bci_stream.errors import InputError
 
 def check_writable(path: Path, overwrite: bool) -> None:
     """Refuse now, before any long work, a path that could not be saved to."""
-    if path.is_dir():
+    if os.path.isdir(path):  # unlike Path.is_dir, this takes a name that is too long
         raise InputError(f"{path} is a folder. Name a file.")
     if os.path.lexists(path) and not overwrite:
         raise InputError(f"{path} already exists. Choose another name, or pass --overwrite.")
-    if not path.parent.is_dir():
+    if not os.path.isdir(path.parent):
         raise InputError(f"The folder {path.parent} does not exist. Create it, or choose another.")
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"Cannot write to {path.parent}. Choose a folder you can write to.")

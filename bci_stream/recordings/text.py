@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import os
 import re
 from pathlib import Path
 
@@ -66,7 +67,7 @@ def unreadable(path: str | Path, error: OSError) -> InputError:
     """The message for a file that the system would not open."""
     if isinstance(error, FileNotFoundError):
         return InputError(f"{path} does not exist. Check the path.")
-    if Path(path).is_dir():
+    if os.path.isdir(path):
         return InputError(f"{path} is a folder. Name a file in it.")
     return InputError(
         f"{path} cannot be read: {error.strerror or error}. Check the path and its permissions."

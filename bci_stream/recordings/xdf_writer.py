@@ -26,23 +26,29 @@ class StreamInfo(NamedTuple):
 @dataclass
 class _Stream:
     id: int
+    info: StreamInfo
+    value_format: str
     first: float
     last: float
     count: int = 0
 
 
 class XdfWriter:
-    """Each method returns the bytes to append. A stream's header goes out with its first samples."""
+    """Each method returns the bytes to append. A stream's header goes out with its first samples.
+
+    One stream of each type is open at a time: another description ends it and begins the next.
+    """
 
     def __init__(self) -> None:
-        self._streams: dict[tuple[StreamInfo, str], _Stream] = {}
+        self._streams: list[_Stream] = []
+        self._open: dict[str, _Stream] = {}  # by type
 
     def header(self) -> bytes:
         return MAGIC + chunk(Tag.FILE_HEADER, _xml(_element("info", {"version": "1.0"})))
 
     def samples(self, info: StreamInfo, samples: Floats, stamps: Floats) -> bytes:
         """`samples` (n, channels) are stored as float32 only where their type fits into it."""
-        narrow = np.can_cast(samples.dtype, np.float32) and (info, "double64") not in self._streams
+        narrow = np.can_cast(samples.dtype, np.float32) and not self._continued(info, "double64")
         content = numeric_samples(samples.astype(np.float32 if narrow else np.float64, copy=False), stamps)
         return self._append(info, "float32" if narrow else "double64", content, stamps)
 
@@ -51,18 +57,23 @@ class XdfWriter:
 
     def footers(self) -> bytes:
         footers = b""
-        for stream in self._streams.values():
+        for stream in self._streams:
             facts = {"first_timestamp": stream.first, "last_timestamp": stream.last}
             info = _element("info", {**facts, "sample_count": stream.count})
             footers += chunk(Tag.STREAM_FOOTER, _xml(info), stream.id)
         return footers
 
+    def _continued(self, info: StreamInfo, value_format: str) -> _Stream | None:
+        stream = self._open.get(info.type)
+        return stream if stream and (stream.info, stream.value_format) == (info, value_format) else None
+
     def _append(self, info: StreamInfo, value_format: str, content: bytes, stamps: Floats) -> bytes:
         head = b""
-        stream = self._streams.get((info, value_format))
+        stream = self._continued(info, value_format)
         if stream is None:
             first = float(stamps[0])
-            stream = self._streams[info, value_format] = _Stream(len(self._streams) + 1, first, first)
+            stream = self._open[info.type] = _Stream(len(self._streams) + 1, info, value_format, first, first)
+            self._streams.append(stream)
             head = chunk(Tag.STREAM_HEADER, _stream_header(info, value_format), stream.id)
             head += chunk(Tag.CLOCK_OFFSET, struct.pack("<dd", first, 0.0), stream.id)  # all on one clock
         stream.last = float(stamps[-1])

@@ -1,4 +1,4 @@
-"""One session written in every format, from each format's specification and with none of the readers' code."""
+"""One session in every format, written from each format's specification without the readers' code."""
 
 import struct
 from dataclasses import dataclass
@@ -69,13 +69,13 @@ def edf(path, session, unit="uV", starts=None):
     return path
 
 
-def gdf(path, session, unit="uV"):
+def gdf(path, session):
     """GDF 1.25, with a table of events."""
     count = len(session.channels)
     records = session.samples.reshape(-1, session.rate, count).transpose(0, 2, 1)
     data = b"GDF 1.25" + _fields(["X X", "X"], 80) + b"2024010100000000"
     data += struct.pack("<q44xq3I", 256 * (count + 1), len(records), 1, 1, count)
-    data += _fields(session.channels, 16) + _fields([""] * count, 80) + _fields([unit] * count, 8)
+    data += _fields(session.channels, 16) + _fields([""] * count, 80) + _fields(["uV"] * count, 8)
     data += b"".join(struct.pack(f"<{kind}", limit) * count for kind in "dq" for limit in (-32768, 32767))
     data += _fields([""] * count, 80) + struct.pack("<i", session.rate) * count
     data += struct.pack("<i", 3) * count + bytes(32 * count) + records.astype("<i2").tobytes()
@@ -145,8 +145,7 @@ def xdf_header(stream, name, kind, rate=0, labels=("",), value_format="string", 
         f"<nominal_srate>{rate}</nominal_srate><channel_format>{value_format}</channel_format>"
         f"<desc><channels>{channels}</channels></desc></info>"
     )
-    offsets = [xdf_chunk(4, struct.pack("<dd", time, offset), stream) for time in (0, 5)]
-    return xdf_chunk(2, xml.encode(), stream) + b"".join(offsets)
+    return xdf_chunk(2, xml.encode(), stream) + xdf_chunk(4, struct.pack("<dd", 0, offset), stream)
 
 
 def xdf_samples(stream, stamps, rows, dtype=None):
@@ -221,12 +220,28 @@ def openbci_gui(path, session):
 def brainflow(path, session, other_sensors=0):
     rows = np.arange(len(session.samples))
     others = np.zeros((len(rows), other_sensors))
-    np.savetxt(path, np.c_[rows % 256, session.samples, others, UNIX + session.times, session.pulses()], "%f", "\t")
+    np.savetxt(
+        path, np.c_[rows % 256, session.samples, others, UNIX + session.times, session.pulses()], "%f", "\t"
+    )
     return path
 
 
-BINARY = {"a.edf": edf, "a.bdf": edf, "a.gdf": gdf, "a.vhdr": brainvision, "a.set": eeglab, "a.fif": fif, "a.xdf": xdf}
-TEXT = {"a.csv": csv, "a.tsv": csv, "muse.csv": muse_lsl, "openbci.txt": openbci_gui, "brainflow.csv": brainflow}
+BINARY = {
+    "a.edf": edf,
+    "a.bdf": edf,
+    "a.gdf": gdf,
+    "a.vhdr": brainvision,
+    "a.set": eeglab,
+    "a.fif": fif,
+    "a.xdf": xdf,
+}
+TEXT = {
+    "a.csv": csv,
+    "a.tsv": csv,
+    "muse.csv": muse_lsl,
+    "openbci.txt": openbci_gui,
+    "brainflow.csv": brainflow,
+}
 WRITERS = BINARY | TEXT
 UNLABELLED = ("openbci.txt", "brainflow.csv")
 
