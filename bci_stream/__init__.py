@@ -8,9 +8,11 @@ from typing import Any
 
 _MODULES = {
     "calibrate": "calibration.calibrate",
+    "connectivity": "calibration.connectivity.matrix",
     "Decision": "engine.events",
     "Engine": "engine.engine",
     "evaluate": "calibration.evaluation.evaluate",
+    "get_measure": "measures.registry",
     "InputError": "errors",
     "load_model": "decoding.model",
     "Marker": "recordings.recording",

@@ -14,6 +14,7 @@ COMMANDS = (
     "predict",
     "evaluate",
     "inspect",
+    "connectivity",
     "train-population",
 )
 
