@@ -11,6 +11,7 @@ from bci_stream.dsp.arrays import Floats, Ints
 STEP_SECONDS = 0.25
 BEFORE_SECONDS = 1.0
 SHORTEST_SECONDS = 2.0  # after the cue, however early the model's window ends
+_BLOCK = 2048  # samples picked at a time, as picking copies them
 
 
 def step_times(trials: Trials) -> Floats:
@@ -35,7 +36,8 @@ def around_cues(
         if not set(weights) <= set(recording.channels):
             continue
         picks = [recording.channels.index(name) for name in weights]
-        series = recording.samples[:, picks] @ np.array(list(weights.values()), float)
+        blocks = np.array_split(recording.samples, len(recording.samples) // _BLOCK + 1)
+        series = np.concatenate([block[:, picks] @ list(weights.values()) for block in blocks])
         known = np.isfinite(series)
         if not known.any():
             continue

@@ -118,7 +118,10 @@ def test_a_population_s_own_people_are_flagged_unless_left_out(cohort, tmp_path)
 
 
 def test_a_dask_cluster_gives_the_same_result(cohort, baseline):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    options = {
+        "host": "127.0.0.1",
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
     with LocalCluster(
         n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", **options
     ) as cluster:

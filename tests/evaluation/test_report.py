@@ -55,8 +55,8 @@ def test_the_verdict_comes_first_and_the_figures_are_the_model_s(model):
 
 def test_the_planted_leaders_and_lags_are_listed(model):
     rows = [words(row) for row in body_of(model).findall(".//table[@class='list']/tr")]
-    assert "FC4 → CP3 50 ms 8–30 Hz left hand" in rows
-    assert "FC3 → CP4 75 ms 8–30 Hz right hand" in rows
+    assert "FC4 → CP3 50 ms 8–30 Hz left" in rows
+    assert "FC3 → CP4 75 ms 8–30 Hz right" in rows
 
 
 def test_a_model_that_follows_the_eyes_gets_no_clean_verdict(model):

@@ -38,7 +38,7 @@ def desynchronisation_card(sides: Sequence[Curves]) -> Markup:
             f"(desynchronisation). Look for the right hand's line to dip at {sides[0].name}, and the left "
             f"hand's at {sides[-1].name}."
         ),
-        *(_plot(side, f"{side.name}: change in power, %", _range(sides), 110) for side in sides),
+        *(_plot(side, f"{side.name}: change in power, %", _range(sides, 30), 110) for side in sides),
         _legend(),
     )
 
@@ -60,21 +60,27 @@ def eye_card(check: EyeCheck | None) -> Markup:
         "Eye check",
         status,
         note(f"{check.text} With still eyes, the two lines stay together."),
-        _plot(curves, f"{shorten(curves.name, 24)}, in standard deviations", _range([curves]), 170),
+        _plot(curves, f"{shorten(curves.name, 24)}, in standard deviations", _range([curves], 1.5), 200),
         _legend(),
     )
 
 
 def _legend() -> Markup:
-    return tag("p", "legend", *map(key, LABELS), tag("span", "", "shaded: ± 1 standard error"))
+    return tag(
+        "p",
+        "legend",
+        *(key(hand, f"{hand} hand") for hand in LABELS),
+        tag("span", "", "shaded: ± 1 standard error"),
+    )
 
 
-def _range(plots: Sequence[Curves]) -> tuple[float, float]:
+def _range(plots: Sequence[Curves], least: float) -> tuple[float, float]:
+    """Limits of ± `least` or wider, so that noise does not fill the picture."""
     edges = np.concatenate(
         [np.add(each.means, sign * np.array(each.errors)) for each in plots for sign in (-1, 1)], axis=None
     )
-    low, high = float(edges.min(initial=0)), float(edges.max(initial=0))
-    margin = 0.08 * (high - low) or 1
+    low, high = float(edges.min(initial=-least)), float(edges.max(initial=least))
+    margin = 0.08 * (high - low)
     return low - margin, high + margin
 
 

@@ -8,64 +8,52 @@ from bci_stream.calibration.report.markup import (
     Markup,
     card,
     join,
-    key,
     note,
     picture,
     shape,
     shorten,
-    table,
     tag,
     text,
 )
+from bci_stream.calibration.report.timings import MOST_ROWS, extent, timing_table
 from bci_stream.decoding.decoder import Timing
 from bci_stream.dsp.montage import position
 
-MOST_PAIRS = 6
 # Points are complex numbers: x + iy in the picture.
 _CENTRE, _SKULL, _ELECTRODE = complex(WIDTH / 2, 162), 146, 13.5
 _UNIT = 128  # from Cz to the ring through Fpz, T8 and Oz
 
 
-def lag_card(lags: Sequence[Timing], channels: Sequence[str]) -> Markup:
-    shown = lags[:MOST_PAIRS]
+def lag_card(lags: Sequence[Timing], channels: Sequence[str], weight: float | None = None) -> Markup:
+    shown = lags[:MOST_ROWS]
     pairs = [_leader_first(timing) for timing in shown]
     involved = list(dict.fromkeys(name for pair in pairs for name in pair))
-    on_head = all(map(position, involved))
-    places = _scalp([*channels, *involved]) if on_head else _ring(involved)
-    shapes = [_outline()] if on_head else []
+    if all(map(position, involved)):
+        places, shapes = _scalp([*channels, *involved]), [_outline()]
+        layout = "The head is seen from above, nose up."
+    else:
+        places, shapes = _ring(involved), [_circle(_CENTRE, _UNIT, "skull")]
+        layout = "The channels' places are unknown, so they stand in a ring."
     shapes += [_circle(place, 2.2, "spot") for name, place in places.items() if name not in involved]
-    rows = []
-    for index, (timing, pair) in enumerate(zip(shown, pairs, strict=True)):
-        repeats = sum(set(pair) == set(earlier) for earlier in pairs[:index])
-        shapes.append(_arrow(places[pair[0]], places[pair[1]], timing, repeats))
-        rows.append(
-            (
-                (" → " if timing.lag else " – ").join(pair),
-                f"{abs(timing.lag or 0) * 1000:.0f} ms",
-                "{:g}–{:g} Hz".format(*timing.band),
-                key(timing.label),
-            )
-        )
+    arrows = list(dict.fromkeys((pair, bool(t.lag), t.label) for pair, t in zip(pairs, shown, strict=True)))
+    for index, (pair, delayed, hand) in enumerate(arrows):
+        repeats = sum(set(pair) == set(earlier) for earlier, _, _ in arrows[:index])
+        shapes.append(_arrow(places[pair[0]], places[pair[1]], delayed, hand or "both", repeats))
     for name in involved:
-        place = places[name]
-        shapes += [
-            _circle(place, _ELECTRODE, "electrode"),
-            text(place.real, place.imag, shorten(name, 5), "small"),
-        ]
-    layout = (
-        "The head is seen from above, nose up."
-        if on_head
-        else "The channels' places are unknown, so they stand in a ring."
-    )
-    alternative = f"The learned channel pairs, listed in the table below. {layout}"
+        shapes.append(_circle(places[name], _ELECTRODE, "electrode"))
+        shapes.append(text(places[name].real, places[name].imag, shorten(name, 5), "small"))
+    cells = [
+        ((" → " if timing.lag else " – ").join(pair), f"{abs(timing.lag or 0) * 1000:.0f} ms")
+        for timing, pair in zip(shown, pairs, strict=True)
+    ]
     return card(
         "Learned pairs and lags",
         note(
             f"Channels that move together at a delay: an arrow runs from the one that leads. {layout} "
-            + f"These are the strongest {len(shown)} of {len(lags)}." * (len(lags) > len(shown))
+            + extent(len(shown), len(lags), weight)
         ),
-        picture(_CENTRE.imag * 2 + 4, alternative, *shapes),
-        table(("Pair", "Lag", "Band", "Learned for"), rows),
+        picture(_CENTRE.imag * 2 + 4, f"The learned pairs, listed in the table below. {layout}", *shapes),
+        timing_table(("Pair", "Lag"), cells, shown),
     )
 
 
@@ -104,7 +92,7 @@ def _circle(place: complex, radius: float, style: str) -> Markup:
     return tag("circle", style, cx=place.real, cy=place.imag, r=radius)
 
 
-def _arrow(start: complex, end: complex, timing: Timing, repeats: int) -> Markup:
+def _arrow(start: complex, end: complex, delayed: bool, hand: str, repeats: int) -> Markup:
     """An arc that bows toward the middle, and further for each earlier arc between the same two channels."""
     middle, across = (start + end) / 2, 1j * (end - start) / (abs(end - start) or 1)
     if ((_CENTRE - middle) / (across or 1)).real < 0:
@@ -112,8 +100,8 @@ def _arrow(start: complex, end: complex, timing: Timing, repeats: int) -> Markup
     bend = middle + across * (34 + 28 * (repeats // 2)) * (-1) ** repeats
     heading = (end - bend) / (abs(end - bend) or 1)
     tip = end - heading * _ELECTRODE
-    base, hand = tip - heading * 9 * bool(timing.lag), timing.label or "both"
+    base = tip - heading * 9 * delayed
     path = "M{} Q{} {}".format(*(f"{point.real:.1f},{point.imag:.1f}" for point in (start, bend, base)))
     corners = (tip, base + 5j * heading, base - 5j * heading)
     head = shape("polygon", ((each.real, each.imag) for each in corners), f"solid {hand}")
-    return join(tag("path", f"curve {hand}", d=path), head if timing.lag else None)
+    return join(tag("path", f"curve {hand}", d=path), head if delayed else None)

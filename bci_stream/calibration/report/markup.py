@@ -1,6 +1,6 @@
 """HTML and SVG as strings. Any text that `tag` did not make is escaped."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from html import escape
 
 WIDTH = 340  # of every picture, so that its text stays legible on a phone
@@ -33,15 +33,6 @@ def note(words: str) -> Markup:
     return tag("p", "note", words)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
-    return tag(
-        "table",
-        "list",
-        tag("tr", "", *(tag("th", "", name, scope="col") for name in header)),
-        *(tag("tr", "", *(tag("td", "", cell) for cell in row)) for row in rows),
-    )
-
-
 def picture(height: float, alternative: str, *shapes: str) -> Markup:
     return tag("svg", "", *shapes, viewBox=f"0 0 {WIDTH} {height}", role="img", aria_label=alternative)
 
@@ -64,9 +55,9 @@ def scale(low: float, high: float, start: float, end: float) -> Scale:
     return lambda value: start + (value - low) / ((high - low) or 1) * (end - start)
 
 
-def key(hand: str | None) -> Markup:
-    """A hand's name beside a sample of its line."""
-    return tag("span", f"key {hand or 'both'}", f"{hand} hand" if hand else "both")
+def key(hand: str, words: str) -> Markup:
+    """Words beside a sample of a hand's line."""
+    return tag("span", f"key {hand}", words)
 
 
 def shorten(name: str, length: int) -> str:

@@ -76,9 +76,9 @@ def _cards(model: Model, learned: Learned) -> Iterator[Markup]:
         yield desynchronisation_card(summary.desynchronisation)
         yield eye_card(summary.eyes)
     if learned.lags:
-        yield lag_card(learned.lags, model.signal.channels)
+        yield lag_card(learned.lags, model.signal.channels, learned.weights.get("lags"))
     if learned.windows:
-        yield window_card(learned.windows, model.signal.window[1])
+        yield window_card(learned.windows, model.signal.window[1], learned.weights.get("entropy"))
 
 
 def _details(model: Model, learned: Learned) -> Markup:

@@ -1,0 +1,36 @@
+"""What the cards of lags and of windows share."""
+
+from collections.abc import Sequence
+
+from bci_stream.calibration.report.markup import Markup, key, tag
+from bci_stream.decoding.decoder import Timing
+
+MOST_ROWS = 8
+
+
+def band_of(timing: Timing) -> str:
+    return "{:g}–{:g} Hz".format(*timing.band)
+
+
+def extent(shown: int, count: int, weight: float | None) -> str:
+    """How much of the model a card shows. `weight` is these timings' share in a fused decision."""
+    sentences = [f"These are the strongest {shown} of {count}."] * (count > shown)
+    if weight is not None:
+        sentences.append(f"Their weight in a decision is {weight:.0%}.")
+    return " ".join(sentences)
+
+
+def timing_table(header: Sequence[str], cells: Sequence[Sequence[str]], timings: Sequence[Timing]) -> Markup:
+    """Each timing's cells, then its band, then its hand if any was learned for one."""
+    by_hand = any(timing.label for timing in timings)
+    names = (*header, "Band", *["Hand"] * by_hand)
+    rows = []
+    for own, timing in zip(cells, timings, strict=True):
+        hand = timing.label or "both"
+        rows.append((*own, band_of(timing), *[key(hand, hand)] * by_hand))
+    return tag(
+        "table",
+        "list",
+        tag("tr", "", *(tag("th", "", name, scope="col") for name in names)),
+        *(tag("tr", "", *(tag("td", "", cell) for cell in row)) for row in rows),
+    )
