@@ -42,7 +42,7 @@ def prepare(
     channel_names: Sequence[str] = (),
     marker_offset: float = 0.0,
 ) -> Prepared:
-    _check_distinct(recordings)
+    check_distinct(recordings)
     named = tuple(_named(recording, channel_names) for recording in recordings)
     markers = choose_markers((marker.value for each in named for marker in each.markers), left, right)
     channels, flat, warnings = _choose_channels(named, recipe)
@@ -68,7 +68,7 @@ def prepare(
     return Prepared(trials, markers, skipped, flat, tuple(warnings))
 
 
-def _check_distinct(recordings: Sequence[Recording]) -> None:
+def check_distinct(recordings: Sequence[Recording]) -> None:
     if not recordings:
         raise InputError("Give at least one recording.")
     for first, second in combinations(recordings, 2):

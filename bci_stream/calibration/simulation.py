@@ -64,7 +64,7 @@ class SimulatedPerson:
         self.read(round(2 * RATE))  # let the filters settle
 
     def imagine(self, label: Label | None, seconds: float = IMAGERY_SECONDS) -> None:
-        """Imagine a hand from the next sample on, or rest. Longer imagery keeps the rhythms weak for longer."""
+        """Imagine a hand from the next sample on, or rest. The rhythms stay weak for as long as it lasts."""
         self._imagining, self._elapsed, self._duration = label, 0.0, seconds
 
     def read(self, count: int) -> Floats:

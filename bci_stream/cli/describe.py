@@ -28,6 +28,8 @@ def say_calibration(model: Model) -> None:
             f"Accuracy  {summary.accuracy:.1%} in {summary.folds}-fold cross-validation; "
             f"it takes {summary.chance_threshold:.1%} to beat chance (p < 0.05)"
         )
+    if summary.eyes:
+        say(f"Eyes      {summary.eyes.text}")
     say(f"Verdict   {summary.advice}")
 
 

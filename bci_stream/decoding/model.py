@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import JsonValue, PositiveFloat
+from pydantic import Field, JsonValue, PositiveFloat
 
 from bci_stream.decoding.decoder import BLOCK_SECONDS, Decoder, Learned
 from bci_stream.decoding.model_file import damaged, read_part, write_part
@@ -26,7 +26,7 @@ class Model(Part):
     left: tuple[str, ...] = ()  # the markers that cue each hand; none means the usual ones
     right: tuple[str, ...] = ()
     channel_names: tuple[str, ...] = ()  # for a source that has no labels
-    recipe: dict[str, JsonValue] = {}
+    recipe: dict[str, JsonValue] = Field(default_factory=dict)
     calibration: Summary | None = None  # None for the population model
 
     @property

@@ -9,7 +9,14 @@ from pydantic import Field, model_validator
 from bci_stream.decoding.parts import FloatArray, Part
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.filters import band_delays
-from bci_stream.limits import MAX_BANDS, MAX_CHANNELS, MAX_WINDOW_SECONDS, MAX_WORKING_RATE, MIN_RATE
+from bci_stream.limits import (
+    MAX_BANDS,
+    MAX_CHANNELS,
+    MAX_FILTERED_RATE,
+    MAX_WINDOW_SECONDS,
+    MAX_WORKING_RATE,
+    MIN_RATE,
+)
 
 Reference = Literal["average", "none"]
 STEP_SECONDS = 0.25
@@ -42,6 +49,8 @@ class Signal(Part):
         for low, high in self.bands:
             if not 0.1 <= low < high < self.rate / 2:
                 raise ValueError(f"the band {low:g}-{high:g} Hz must lie within 0.1-{self.rate / 2:g} Hz")
+        if len(self.bands) * len(self.channels) * self.rate > MAX_FILTERED_RATE:
+            raise ValueError(f"bands × channels × rate must stay under {MAX_FILTERED_RATE}")
         if self.cleaning is not None and self.cleaning.shape != (len(self.channels),) * 2:
             raise ValueError("the cleaning matrix does not match the channels")
         return self

@@ -108,9 +108,9 @@ class Engine:
         return self._frontend.timeline.effective_rate()
 
     @property
-    def slack(self) -> float:
-        """Seconds of signal that must still come before a trial under way needs attention."""
-        return self._schedule.samples_until_due() / self.model.signal.rate
+    def samples_wanted(self) -> float:
+        """How many more samples can be gathered into one chunk without delaying any event."""
+        return self._schedule.samples_until_due()
 
     def _begin(self, labels: Sequence[str], rate: float) -> None:
         self._frontend = Frontend(self.model.signal, name_channels(labels, self.model.channel_names), rate)

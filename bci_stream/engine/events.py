@@ -44,6 +44,7 @@ class Decision(Event):
     cue_time: float
     window_end: float | None = Field(description="The stamp of the last sample used.")
     reason: str | None = Field(description="Why there is no label.")
+    replayed: bool = Field(False, description="Sent again after a reconnection: history, not a command.")
 
     @classmethod
     def refusal(cls, cue_id: int, cue_time: float, reason: str) -> Self:

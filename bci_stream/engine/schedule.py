@@ -88,9 +88,11 @@ class Schedule:
                 yield outcome
 
     def samples_until_due(self) -> float:
-        """How many more samples the next look at a trial needs."""
-        count = self.frontend.filtered.count
-        return min((self._due(cue) - count for cue in self.cues if cue.start is not None), default=math.inf)
+        """How many more source samples the next look at a trial needs."""
+        due = min((self._due(cue) for cue in self.cues if cue.start is not None), default=None)
+        if due is None:
+            return math.inf
+        return self.frontend.resampler.source_of(due - 1) + 1 - self.frontend.timeline.count
 
     def _locate(self, cue: Cue) -> None:
         timeline, resampler = self.frontend.timeline, self.frontend.resampler

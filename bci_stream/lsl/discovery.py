@@ -1,0 +1,113 @@
+"""What is on the network, and which of it the user means."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from bci_stream.errors import InputError
+from bci_stream.limits import MIN_RATE
+from bci_stream.lsl.library import pylsl
+from bci_stream.recordings.columns import is_marker_name
+from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE
+
+LOOK_SECONDS = 0.7  # liblsl asks known peers 0.5 s after its broadcast
+MARKERS_SUFFIX = "-markers"  # NAME-markers belongs to the EEG stream NAME
+OUTPUT_SOURCE = "bci-stream-output"  # begins the source id of what a service publishes
+
+
+@dataclass(frozen=True)
+class Stream:
+    """An LSL stream as discovery shows it."""
+
+    name: str
+    type: str
+    host: str
+    source_id: str
+    channels: int
+    rate: float  # nominal; 0 for irregular
+    numeric: bool
+    uid: str = ""  # new each time the source starts
+    info: Any = field(default=None, compare=False, repr=False)
+
+    @property
+    def holds_signal(self) -> bool:
+        sampled = self.rate > 0 or self._typed_eeg
+        return self.numeric and sampled and not is_marker_name(self.type) and not self._is_output
+
+    @property
+    def holds_markers(self) -> bool:
+        sparse = self.rate == 0 and (self.channels == 1 or not self.numeric)
+        return not self.holds_signal and not self._is_output and (sparse or is_marker_name(self.type))
+
+    @property
+    def address(self) -> str:
+        """What tells it from a stream of the same name."""
+        return f"{self.name}@{self.host}"
+
+    @property
+    def _typed_eeg(self) -> bool:
+        return self.type.lower() in ("eeg", "exg")
+
+    @property
+    def _is_output(self) -> bool:
+        return self.type == DECISIONS_TYPE or self.source_id.startswith(OUTPUT_SOURCE)
+
+    def __str__(self) -> str:
+        return f"{self.name!r} on {self.host}" + (f" (source id {self.source_id})" if self.source_id else "")
+
+
+def discover(seconds: float = LOOK_SECONDS) -> list[Stream]:
+    """Every stream that answers in this time."""
+    streams = (
+        Stream(
+            *(info.name(), info.type(), info.hostname(), info.source_id()),
+            *(info.channel_count(), info.nominal_srate(), info.channel_format() != pylsl().cf_string),
+            *(info.uid(), info),
+        )
+        for info in pylsl().resolve_streams(seconds)
+    )
+    return sorted(streams, key=lambda stream: (stream.name, stream.host, stream.source_id))
+
+
+def choose_eeg(streams: Sequence[Stream], wanted: str | None) -> Stream:
+    """The EEG stream with this name, NAME@HOST or source id, or else the only one."""
+    signals = [stream for stream in streams if stream.holds_signal]
+    if wanted:
+        matches = _called(signals, wanted)
+    else:
+        matches = [stream for stream in signals if stream._typed_eeg]
+        matches = matches or [stream for stream in signals if stream.rate >= MIN_RATE]
+    return _only(matches, streams, "EEG", wanted, "--eeg")
+
+
+def choose_markers(streams: Sequence[Stream], wanted: str | None, eeg: str) -> Stream | None:
+    """The marker stream asked for, else the one that belongs to the EEG, else the only one there is."""
+    candidates = [stream for stream in streams if stream.holds_markers]
+    if wanted:
+        return _only(_called(streams, wanted, prefer=candidates), streams, "marker", wanted, "--markers")
+    taken = {stream.name + MARKERS_SUFFIX for stream in streams if stream.holds_signal}
+    matches = [stream for stream in candidates if stream.name == eeg + MARKERS_SUFFIX]
+    matches = matches or [stream for stream in candidates if stream.name not in taken]
+    return _only(matches, streams, "marker", None, "--markers") if matches else None
+
+
+def _called(streams: Sequence[Stream], wanted: str, prefer: Sequence[Stream] = ()) -> list[Stream]:
+    matches = [stream for stream in streams if wanted in (stream.name, stream.address, stream.source_id)]
+    return [stream for stream in matches if stream in prefer] or matches
+
+
+def _only(
+    matches: Sequence[Stream], streams: Sequence[Stream], kind: str, wanted: str | None, flag: str
+) -> Stream:
+    if len(matches) > 1:
+        raise InputError(
+            f"{len(matches)} {kind} streams match: {'; '.join(map(str, matches))}. "
+            f"Choose one with {flag}, by its name, NAME@HOST or source id."
+        )
+    if not matches:
+        others = ", ".join(repr(stream.name) for stream in streams if not stream._is_output)
+        called = f" called {wanted!r}" if wanted else ""
+        raise InputError(
+            f"No {kind} stream{called} is found yet." + (f" There are: {others}." if others else "")
+        )
+    return matches[0]

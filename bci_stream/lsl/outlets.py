@@ -1,0 +1,39 @@
+"""Publishing streams."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bci_stream.errors import InputError
+from bci_stream.lsl.discovery import MARKERS_SUFFIX
+from bci_stream.lsl.library import pylsl
+
+
+def eeg_outlet(
+    name: str, labels: Sequence[str], rate: float, speed: float = 1.0, kind: str = "float32"
+) -> Any:
+    """A pylsl outlet for samples in µV. `speed` tells our own inlets that its time runs faster than life."""
+    info = _info(name, "EEG", len(labels), rate, kind, f"bci-stream:{name}")
+    channels = info.desc().append_child("channels")
+    for label in labels:
+        channels.append_child("channel").append_child_value("label", label).append_child_value(
+            "unit", "microvolts"
+        )
+    info.desc().append_child_value("replay_speed", repr(speed))
+    return pylsl().StreamOutlet(info)
+
+
+def marker_outlet(eeg_name: str) -> Any:
+    """A pylsl outlet for the markers that belong to an EEG stream."""
+    name = eeg_name + MARKERS_SUFFIX
+    return text_outlet(name, "Markers", f"bci-stream:{name}")
+
+
+def text_outlet(name: str, stream_type: str, source_id: str) -> Any:
+    """A pylsl outlet for one string at a time."""
+    return pylsl().StreamOutlet(_info(name, stream_type, 1, 0.0, "string", source_id))
+
+
+def _info(name: str, *details: Any) -> Any:
+    if not name.strip():
+        raise InputError("A stream needs a name. Give one with --name.")
+    return pylsl().StreamInfo(name, *details)

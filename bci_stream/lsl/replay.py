@@ -1,0 +1,81 @@
+"""Playing a recording as live LSL streams."""
+
+import itertools
+import threading
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from bci_stream.errors import InputError
+from bci_stream.limits import MAX_SPEED
+from bci_stream.lsl.library import now
+from bci_stream.lsl.outlets import eeg_outlet, marker_outlet
+from bci_stream.recordings.recording import Recording
+
+TICK_SECONDS = 0.01
+MARKER_PATIENCE_SECONDS = 3.0
+SETTLE_SECONDS = 1.0  # for a reader to measure our clock first, and to drain its buffer last
+
+
+class Replay:
+    """Publishes NAME and NAME-markers. Stamps keep the recording's jitter and gaps."""
+
+    def __init__(self, recording: Recording, name: str, speed: float = 1.0, loop: bool = False) -> None:
+        check_speed(speed)
+        self._recording, self._speed, self._loop = recording, speed, loop
+        self._eeg = eeg_outlet(name, recording.channels, recording.rate, speed, _format(recording))
+        self._markers = marker_outlet(name)
+        self._stopped = threading.Event()
+
+    def run(self, wait: bool = True) -> None:
+        """Play to the end. With `wait`, begin only when a reader has connected, so that it misses nothing."""
+        if wait:
+            wait_for_reader(self._eeg, self._markers, self._stopped)
+        began, length = now(), self._recording.duration / self._speed
+        for lap in itertools.count() if self._loop else (0,):
+            if not self._play(began + lap * length):
+                break
+        self._stopped.wait(SETTLE_SECONDS)
+        del self._eeg, self._markers
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def _play(self, began: float) -> bool:
+        recording, sent = self._recording, 0
+        stamps = began + recording.stamps / self._speed
+        due = np.maximum.accumulate(stamps)
+        markers = deque((began + time / self._speed, value) for time, value in recording.markers)
+        while sent < len(stamps):
+            if self._stopped.wait(TICK_SECONDS):
+                return False
+            ready = int(np.searchsorted(due, time := now(), "right"))
+            while markers and (markers[0][0] <= time or ready == len(stamps)):
+                stamp, value = markers.popleft()
+                self._markers.push_sample([value], stamp)
+            self._eeg.push_chunk(recording.samples[sent:ready], stamps[sent:ready].tolist())
+            sent = ready
+        return True
+
+
+def check_speed(speed: float) -> None:
+    if not 0.01 <= speed <= MAX_SPEED:
+        raise InputError(f"--speed must lie between 0.01 and {MAX_SPEED}, not {speed:g}.")
+
+
+def wait_for_reader(eeg: Any, markers: Any, stopped: threading.Event) -> None:
+    """Wait until the EEG outlet has a reader, and a little longer for the marker outlet's."""
+    while not eeg.have_consumers() and not stopped.wait(TICK_SECONDS):
+        pass
+    deadline = now() + MARKER_PATIENCE_SECONDS
+    while not markers.have_consumers() and now() < deadline and not stopped.wait(TICK_SECONDS):
+        pass
+    stopped.wait(SETTLE_SECONDS)
+
+
+def _format(recording: Recording) -> str:
+    """32 bits, as amplifiers send, unless a large offset would leave too few for the signal."""
+    probe = np.nan_to_num(recording.samples[: round(10 * recording.rate)])
+    error = np.abs(probe.astype(np.float32) - probe).max(axis=0)
+    return "float32" if (error <= 1e-5 * probe.std(axis=0)).all() else "double64"
