@@ -8,12 +8,13 @@ from bci_stream.calibration.methods.base import FeatureRecipe
 from bci_stream.calibration.methods.csp import find_patterns
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.features.base import levelled
+from bci_stream.decoding.features.base import POWER_FLOOR, levelled
 from bci_stream.decoding.features.residuals import ResidualFeatures, ResidualMeasure
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 
 ORDER = 16  # one multivariate lag, then 15 univariate
+NOISE_FLOOR = 1e-5  # of a signal's power
 
 
 def find_class_models(
@@ -33,14 +34,22 @@ def find_class_models(
 
 
 def _fit_model(trials: Floats) -> Floats:
-    """(ORDER, sources, sources) by least squares over all trials at once; diagonal beyond the first lag."""
+    """(ORDER, sources, sources) by least squares over all trials at once; diagonal beyond the first lag.
+
+    The fit assumes white noise 50 dB down, about what an FIR filter like the thesis's lets through. Our
+    Butterworth stop bands are so deep that, without it, huge coefficients would amplify rounding error.
+    """
     count = trials.shape[1]
     recent = sliding_window_view(trials, ORDER + 1, axis=-1)[..., ::-1]  # [..., k] is k samples back
     previous = recent[..., 1].swapaxes(1, 2).reshape(-1, count)
     model = np.zeros((ORDER, count, count))
     for source in range(count):
         own = recent[:, source].reshape(-1, ORDER + 1)
-        solution = np.linalg.lstsq(np.hstack([previous, own[:, 2:]]), own[:, 0])[0]
+        past = np.hstack([previous, own[:, 2:]])
+        gram = past.T @ past
+        solution = np.linalg.solve(
+            gram + np.diag(NOISE_FLOOR * np.diag(gram) + POWER_FLOOR), past.T @ own[:, 0]
+        )
         model[0, source], model[1:, source, source] = solution[:count], solution[count:]
     return model
 

@@ -13,13 +13,13 @@ from bci_stream.calibration.selection import fisher_ratios
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.feature_decoder import FeatureDecoder
 from bci_stream.decoding.features.base import TRIALS_AT_ONCE, Features, Selectable
+from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 from bci_stream.measures.registry import get_measure
 
 FEWEST_TRIALS = 2  # of each class: a variance needs two
 SEARCH_SHARE = 0.9  # of a fit's time, roughly
-LEAST_VARIATION = 1e-5  # features are of order 1, from single-precision epochs
 
 
 def _registered(name: str) -> str:
@@ -49,7 +49,10 @@ class FeatureRecipe(Recipe):
         labels = trials.labels
         check_classes(labels)
         features = self.learn(trials, portion(progress, 0, SEARCH_SHARE))
-        values = _measure(features, trials.epochs, portion(progress, SEARCH_SHARE, 1))
+        batches = blocks(
+            1, len(labels), TRIALS_AT_ONCE, "Measuring trials", portion(progress, SEARCH_SHARE, 1)
+        )
+        values = np.concatenate([features(trials.epochs[batch]) for _, batch in batches])
         if isinstance(features, Selectable) and (kept := self.choose(values, labels)) is not None:
             features, values = features.take(kept), values[:, kept]
         return FeatureDecoder(
@@ -59,15 +62,13 @@ class FeatureRecipe(Recipe):
         )
 
 
-def _measure(features: Features, epochs: Floats, progress: Progress) -> Floats:
-    batches = blocks(1, len(epochs), TRIALS_AT_ONCE, "Measuring trials", progress)
-    values = np.concatenate([features(epochs[batch]) for _, batch in batches])
-    if np.ptp(values, axis=0).max() < LEAST_VARIATION:
+def check_several_signals(signal: Signal) -> None:
+    """For methods that compare powers: every trial of a lone signal has the same power once levelled."""
+    if len(signal.bands) * (len(signal.channels) - (signal.reference == "average")) < 2:
         raise InputError(
-            "Every trial gives the same features: this method compares channels, and these carry only one "
-            "signal between them. Use more channels; with two, add --set reference=none."
+            f"This method compares channels, and {' with '.join(signal.channels)} gives only one signal. "
+            "Use more channels; with two, add --set reference=none."
         )
-    return values
 
 
 def check_classes(labels: Ints) -> None:

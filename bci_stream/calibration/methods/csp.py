@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import PositiveInt
 from scipy.linalg import eigh
 
-from bci_stream.calibration.methods.base import FeatureRecipe
+from bci_stream.calibration.methods.base import FeatureRecipe, check_several_signals
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import covariances, levels
@@ -58,4 +58,5 @@ class Csp(FeatureRecipe):
     filters: PositiveInt = 3
 
     def learn(self, trials: Trials, progress: Progress) -> LogVarianceFeatures:
+        check_several_signals(trials.signal)
         return find_patterns(trials.epochs, trials.labels, filters=self.filters)

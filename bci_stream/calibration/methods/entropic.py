@@ -65,7 +65,7 @@ def mean_posteriors(values: Floats, labels: Ints) -> Floats:
     """(trials, channels, latencies) to (channels, classes, latencies): eq. 6.4-6.9, with equal priors.
 
     Each trial is judged by two Gaussians fitted to the other trials; its posterior for its true class
-    is averaged over the class.
+    is averaged over the class. A class of two trials has no variance without one of them, so both give it.
     """
     classes = [values[labels == label] for label in (0, 1)]
     means = [own.mean(axis=0) for own in classes]
@@ -74,8 +74,8 @@ def mean_posteriors(values: Floats, labels: Ints) -> Floats:
     for own, other in ((0, 1), (1, 0)):
         count = len(classes[own])
         distance = ((classes[own] - means[own]) * (count / (count - 1))) ** 2  # from the rest of its class
-        variance = (squares[own] - distance * ((count - 1) / count)) / max(count - 2, 1)
-        variance = np.maximum(variance, VARIANCE_FLOOR)
+        rest = (squares[own] - distance * ((count - 1) / count)) / (count - 2) if count > 2 else squares[own]
+        variance = np.maximum(rest, VARIANCE_FLOOR)
         other_distance = (classes[own] - means[other]) ** 2
         other_variance = np.maximum(squares[other] / (len(classes[other]) - 1), VARIANCE_FLOOR)
         twice_log_odds = (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bci_stream.calibration.classifiers import Classifier, fisher_direction
-from bci_stream.calibration.methods.base import FeatureRecipe
+from bci_stream.calibration.methods.base import FeatureRecipe, check_several_signals
 from bci_stream.calibration.methods.csp import common_patterns
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
@@ -48,4 +48,5 @@ class GrangerRcsp(FeatureRecipe):
     classifier: Classifier = "lda"
 
     def learn(self, trials: Trials, progress: Progress) -> LogVarianceFeatures:
+        check_several_signals(trials.signal)
         return find_regularised_patterns(trials.epochs, trials.labels)

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from bci_stream.calibration.classifiers import Classifier
-from bci_stream.calibration.methods.base import FeatureRecipe
+from bci_stream.calibration.methods.base import FeatureRecipe, check_several_signals
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import levelled
@@ -31,4 +31,5 @@ class Riemann(FeatureRecipe):
     classifier: Classifier = "logistic"
 
     def learn(self, trials: Trials, progress: Progress) -> TangentFeatures:
+        check_several_signals(trials.signal)
         return find_tangent_space(trials.epochs)
