@@ -13,7 +13,7 @@ from bci_stream.calibration.default.recipe import Default
 from bci_stream.calibration.evaluation.results import Cue, PersonResult
 from bci_stream.calibration.evaluation.scoring import score_person
 from bci_stream.calibration.evaluation.split import split_in_time
-from bci_stream.calibration.prepare import _check_distinct as check_distinct
+from bci_stream.calibration.prepare import check_distinct
 from bci_stream.calibration.recipe_file import load_recipe
 from bci_stream.decoding.default.population import Population
 from bci_stream.decoding.model import Model
