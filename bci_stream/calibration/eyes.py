@@ -60,7 +60,7 @@ def check_eyes(trials: Trials, scores: Floats, learned: Learned) -> EyeCheck:
 def eye_warnings(check: EyeCheck, channels: Sequence[str]) -> list[str]:
     """What to tell the user of a model that uses these channels."""
     problem = (
-        "This model leans on eye movement, so its accuracy overstates what imagining a hand can do."
+        "This model leans on eye movement, so its accuracy may overstate what imagining a hand can do."
         if check.leans
         else "The eyes moved with the cues, which can flatter a model's accuracy."
     )

@@ -12,7 +12,7 @@ def say_evaluation(evaluation: Evaluation) -> None:
     results, count = evaluation.people, evaluation.recipes[0].people
     _say_warnings(results)
     example = next(each for each in results if not each.error)
-    say(f"{count} {'people' if count > 1 else 'person'}; files were grouped {evaluation.grouping}.")
+    say(f"Files were grouped {evaluation.grouping}{f': {count} people' * (count > 1)}.")
     say(
         f"{example.person} trains on {_names(example.train)} and is scored on {_names(example.test)}"
         f"{', and the others likewise' * (count > 1)}.\n"

@@ -23,6 +23,7 @@ def grouped(paths, **options):
     [
         ("S010R04.edf S002R12.edf S002R04.edf", {"S002": "S002R04 S002R12", "S010": "S010R04"}, "code"),
         ("S001/S001R04.edf S002/S002R04.edf", {"S001": "S001R04", "S002": "S002R04"}, "code"),
+        ("A01T.gdf B0102T.gdf B0101T.gdf", {"A01": "A01T", "B01": "B0101T B0102T"}, "code"),
         ("p10_a.xdf P9_b.xdf p9_a.xdf", {"P9": "p9_a P9_b", "P10": "p10_a"}, "code"),
         ("test/S1_a.edf train/S1_b.edf train/S2_b.edf", {"S1": "S1_b S1_a", "S2": "S2_b"}, "code"),
         (

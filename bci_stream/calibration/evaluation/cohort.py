@@ -14,7 +14,11 @@ log = logging.getLogger(__name__)
 
 SMALLEST_TEXT_RECORDING = 32_000  # bytes; a smaller text file in a folder is a note or a table of results
 _BIDS = re.compile(r"(?:^|[/_])(sub-[a-zA-Z0-9]+)")
-_CODE = re.compile(r"(?:^|[_ -])((?:subject|subj|sub|participant|person|s|p)[_ -]?[0-9]+)", re.IGNORECASE)
+_CODE = re.compile(
+    r"(?:^|[_ -])((?:subject|subj|sub|participant|person|s|p)[_ -]?[0-9]+"
+    r"|[ab][0-9]{2}(?=(?:[0-9]{2})?[te]$))",  # the BCI competitions' A01T and B0101T
+    re.IGNORECASE,
+)
 _SITTING = re.compile(
     r"(ses|session|day|week|visit|run|rec|recording|block|train|training|calibration|test|testing)?([\W\d_].*)",
     re.IGNORECASE,

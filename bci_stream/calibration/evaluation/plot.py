@@ -52,7 +52,10 @@ def _draw(evaluation: Evaluation) -> Figure:
     people.set_xlabel("* in the population model's training set" if flattered else "")
     means.set(xlim=(-0.7, len(recipes) - 0.3), xticks=[], title="Mean, 95% CI")
     _guides(people, means)
-    legend = [f"{_short(recipe.recipe)}: {recipe.accuracy:.1%}" for recipe in recipes]
+    legend = [
+        f"{_short(each.recipe)}: {each.accuracy:.1%}" + f" ({each.failures} failed)" * bool(each.failures)
+        for each in recipes
+    ]
     figure.legend(handles, legend, loc="outside lower center", ncols=3, frameon=False)
     return figure
 
