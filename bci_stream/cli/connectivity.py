@@ -95,9 +95,7 @@ def _say_strongest(result: "Connectivity") -> None:
     say(f"{len(result.channels)} channels: {result}")
     if result.surrogates:
         found = sum(result.significant[pair] for pair in pairs)
-        say(
-            f"Significant at 5%: {found} of {len(pairs)} pairs, where chance alone gives {len(pairs) / 20:.1f}."
-        )
+        say(f"Significant at 5%: {found} of {len(pairs)} pairs. Chance alone gives {len(pairs) / 20:.1f}.")
     matrices = (result.values, result.thresholds, result.p_values)[: 3 if result.surrogates else 1]
     say()
     say_table(
@@ -107,7 +105,8 @@ def _say_strongest(result: "Connectivity") -> None:
             for i, j in pairs[:PAIRS_SHOWN]
         ],
     )
-    if result.lag == 0 and result.measure not in ("pli", "wpli"):
+    if result.lag or result.measure not in ("pli", "wpli"):
         say(
-            "\nElectrodes that pick up one source, or share a reference, look synchronous. --measure wpli ignores that."
+            "\nElectrodes that pick up one source, or share a reference, look synchronous. "
+            "--measure wpli, with no lag, ignores that."
         )

@@ -1,6 +1,6 @@
 """Significance against IAAFT surrogates (Bakhshayesh et al. 2019, §3.3).
 
-A surrogate has a signal's own values and nearly its spectrum, but random phases. Each channel gets its own,
+A surrogate has a signal's own spectrum and nearly its values, but random phases. Each channel gets its own,
 so whatever synchrony is measured between surrogates is chance. Make surrogates of long stretches and cut them
 up afterwards: the jump from a short stretch's end to its start spreads over its surrogate as noise.
 """
@@ -20,12 +20,14 @@ from bci_stream.measures.transforms import unit
 ONE_IN = 20  # the 5% level
 FEWEST_SURROGATES = ONE_IN - 1
 ROUNDS = 10
+CLOSE_ENOUGH = 0.02  # the RMS by which the values miss, as a share of the signal's deviation
 
 
-def iaaft(trials: ArrayLike, rng: np.random.Generator, rounds: int = ROUNDS) -> Floats:
+def iaaft(trials: ArrayLike, rng: np.random.Generator) -> Floats:
     """One surrogate of each signal in (trials, channels, samples).
 
-    From a shuffle, each round imposes the amplitude spectrum and then, rank for rank, the values.
+    From a shuffle, each round imposes the amplitude spectrum and then, rank for rank, the values. The
+    spectrum has the last word: the values' step adds broadband noise, which a band-passed signal lacks.
     """
     trials = as_trials(trials)
     require_finite(trials)
@@ -33,9 +35,13 @@ def iaaft(trials: ArrayLike, rng: np.random.Generator, rounds: int = ROUNDS) -> 
 
     def refine(trial: int) -> None:
         values, amplitudes = np.sort(trials[trial]), np.abs(fft.rfft(trials[trial]))
-        for _ in range(rounds):
+        tolerance = CLOSE_ENOUGH * values.std(axis=-1)
+        for _ in range(ROUNDS):
             shaped = fft.irfft(amplitudes * unit(fft.rfft(surrogates[trial])), trials.shape[-1])
             np.put_along_axis(surrogates[trial], shaped.argsort(), values, axis=-1)
+            if ((surrogates[trial] - shaped).std(axis=-1) <= tolerance).all():
+                break
+        surrogates[trial] = shaped
 
     for_each(len(trials), refine)
     return surrogates

@@ -15,9 +15,9 @@ def skewed_rhythms(*shape):
 def test_a_surrogate_keeps_the_values_and_the_spectrum_but_not_the_synchrony(samples):
     twins = skewed_rhythms(1, 1, samples).repeat(2, axis=1)
     surrogates = iaaft(twins, np.random.default_rng(0))
-    assert np.array_equal(np.sort(surrogates), np.sort(twins))
+    assert (np.sort(surrogates) - np.sort(twins)).std() < 0.1 * twins.std()
     before, after = (abs(np.fft.rfft(x))[..., 1:] for x in (twins, surrogates))
-    assert np.linalg.norm(after - before) < 0.1 * np.linalg.norm(before)
+    np.testing.assert_allclose(after, before)
     assert abs(np.corrcoef([twins[0, 0], *surrogates[0]])[np.triu_indices(3, 1)]).max() < 0.3
 
 
@@ -29,10 +29,10 @@ def test_of_100_surrogates_the_fifth_largest_is_the_threshold():
 
 
 def test_independent_signals_are_significant_one_time_in_20():
-    trials, rng = skewed_rhythms(400, 2, 128), np.random.default_rng(0)
+    trials, rng = skewed_rhythms(1, 800, 128), np.random.default_rng(0)
     values, *by_chance = (
-        get_measure("correlation").at(signals, [[0, 1, 0, 0, 128]], 160)
-        for signals in [trials, *(iaaft(trials, rng, rounds=4) for _ in range(19))]
+        get_measure("correlation").at(signals, [[n, n + 400, 0, 0, 128] for n in range(400)], 160)
+        for signals in [trials, *(iaaft(trials, rng) for _ in range(19))]
     )
     assert 0.02 < significance(values, by_chance).significant.mean() < 0.09
 

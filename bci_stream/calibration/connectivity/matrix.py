@@ -1,4 +1,4 @@
-"""One measure between every two channels, averaged over a recording's segments and ranked among surrogates."""
+"""One measure between every two channels, averaged over a recording and ranked among its surrogates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
