@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.decoder import Decoder
@@ -58,6 +58,12 @@ class Recipe(BaseModel, ABC):
         if value == 1:
             raise ValueError("cross-validation needs 2 folds or more; 0 skips it")
         return value
+
+    @model_validator(mode="after")
+    def _keep_needs_select(self) -> Self:
+        if self.select is None and self.keep != Recipe.model_fields["keep"].default:
+            raise ValueError("keep needs select = gccs or ccs, to choose the channels")
+        return self
 
     def plan(self, signal: Signal) -> Signal:
         """A method's chance to change the signal that its keys describe, before trials are cut."""

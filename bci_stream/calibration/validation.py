@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import bdtrc
 
+from bci_stream.calibration.methods.search import portion
 from bci_stream.calibration.recipe import Progress, Recipe
 from bci_stream.calibration.steps.apply import apply_steps
 from bci_stream.calibration.trials import Trials
@@ -19,8 +20,9 @@ PLENTY_OF_TRIALS = 100
 
 def fit(recipe: Recipe, trials: Trials, progress: Progress) -> tuple[Signal, Decoder]:
     """Fit the recipe's cleaning, channel selection and method."""
-    trials = apply_steps(trials, recipe.clean, recipe.select, recipe.keep, progress)
-    return trials.signal, recipe.fit(trials, progress)
+    share = 0.5 if recipe.clean or recipe.select else 0.0
+    trials = apply_steps(trials, recipe.clean, recipe.select, recipe.keep, portion(progress, 0, share))
+    return trials.signal, recipe.fit(trials, portion(progress, share, 1))
 
 
 def split(labels: Ints, folds: int) -> Ints:

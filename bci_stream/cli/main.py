@@ -10,9 +10,15 @@ from bci_stream.cli.output import complain, show_logs
 from bci_stream.errors import InputError
 
 COMMANDS = (
+    "demo",
     "calibrate",
     "predict",
     "evaluate",
+    "serve",
+    "replay",
+    "record",
+    "streams",
+    "doctor",
     "inspect",
     "connectivity",
     "train-population",

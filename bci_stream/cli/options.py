@@ -47,6 +47,10 @@ Eeg = Annotated[
 Markers = Annotated[
     str | None, Option("--markers", metavar="NAME", help="The marker stream, if there are several.")
 ]
+Speed = Annotated[float, Option("--speed", metavar="X", help="Play this many times faster than life.")]
+Port = Annotated[int, Option("--port", metavar="N", help="The port to listen on; 0 picks a free one.")]
+NoBrowser = Annotated[bool, Option("--no-browser", help="Do not open the page.")]
+PORT = 8000
 
 
 def names(text: str | None) -> tuple[str, ...]:

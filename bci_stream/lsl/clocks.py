@@ -7,6 +7,7 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.recordings.timing import unix_unit
 
 FOREIGN_SECONDS = 60.0  # stamps further than this from now are not on an LSL clock
+FOREIGN_MARKER_SECONDS = 600.0  # a marker may be merely late, or sent ahead
 SAME_CLOCK_SECONDS = 0.05
 WINDOW_SECONDS = 10.0
 SLEW = 0.01  # how fast an anchor follows a drifting clock, so that it never looks like lost samples
@@ -24,7 +25,8 @@ class Clock:
         self.correction = 0.0
         self.anchored: str | None = None  # what the stamps are, if not LSL time
         self._unit, self._anchor = 1.0, 0.0
-        self._arrived = -math.inf
+        self._tolerance = FOREIGN_SECONDS if regular else FOREIGN_MARKER_SECONDS
+        self._arrived, self._last = -math.inf, 0.0
         self._least = (math.inf, math.inf)  # offset seen in the last window, and in this one
         self._wall = False
 
@@ -34,14 +36,17 @@ class Clock:
 
     def convert(self, stamps: Floats, now: float, beside: "Clock | None" = None) -> Floats:
         """Stamps that have just arrived. `beside` is the clock of another stream from the same computer."""
-        if beside and beside.anchored and abs(beside._apply(stamps)[0] - now) < FOREIGN_SECONDS:
+        if beside and beside.anchored and abs(beside._apply(stamps)[0] - now) < self._tolerance:
             return beside._apply(stamps)
-        age = now - float(self._apply(stamps[:1])[0])
-        if abs(age) > FOREIGN_SECONDS and (age > 0 or self._arrived == -math.inf):
+        # A backlog is old, but continues its predecessor; a new clock does not.
+        jumped = (
+            not abs(stamps[0] - self._last) * self._unit < FOREIGN_SECONDS + now - self._arrived < math.inf
+        )
+        if jumped and abs(now - self._apply(stamps[:1])[0]) > self._tolerance:
             self._begin(stamps, now)
         elif self.anchored:
             self._follow(float(stamps[-1]), now)
-        self._arrived = now
+        self._arrived, self._last = now, float(stamps[-1])
         return self._apply(stamps)
 
     def _apply(self, stamps: Floats) -> Floats:

@@ -22,7 +22,7 @@ class Lost(Exception):
 
 
 class Inlet:
-    """Gives samples with stamps on this computer's clock. It never reconnects: a new source needs new checks."""
+    """Gives samples with stamps on this computer's clock. It never reconnects by itself."""
 
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
@@ -43,6 +43,15 @@ class Inlet:
         self.unit = _channel_field(description, "unit")[0]
         self.speed = _speed(description)
         self.synchronise(0.0)  # starts the measurement
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        name = repr(self.stream.name)
+        if self.clock.anchored:
+            return (f"{name} is stamped in {self.clock.anchored}, not LSL time, so it was re-anchored.",)
+        if not self.synchronised:
+            return (f"The clock of {name} could not be measured. Let UDP through the firewall.",)
+        return ()
 
     def synchronise(self, timeout: float = CONNECT_SECONDS) -> None:
         """Fetch the offset to the source's clock, which liblsl keeps measuring. The first takes 0.7 s."""

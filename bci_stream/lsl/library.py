@@ -18,15 +18,15 @@ def pylsl() -> Any:
         import pylsl
     except (RuntimeError, OSError) as error:
         raise InputError(
-            f"The LSL library, liblsl, could not be loaded ({str(error).strip().splitlines()[0]}). Install it "
-            "(`conda install -c conda-forge liblsl`, or from github.com/sccn/liblsl/releases) and set "
-            "PYLSL_LIB to its file."
+            f"The LSL library, liblsl, could not be loaded ({str(error).strip().splitlines()[0]}). "
+            "Install it (`conda install -c conda-forge liblsl`, or from github.com/sccn/liblsl/releases) "
+            "and set PYLSL_LIB to its file."
         ) from error
     return pylsl
 
 
 def stay_on_loopback() -> None:
-    """Keep discovery on this computer. Call it before any other use of LSL: liblsl reads its settings once."""
+    """Keep discovery on this computer. Call it first: liblsl reads its settings once."""
     settings = LOOPBACK_CONFIG.read_text("ascii")  # fails if missing, where liblsl would broadcast
     os.environ["LSLAPICFG"] = str(LOOPBACK_CONFIG)
     with contextlib.suppress(NotImplementedError):  # before liblsl 1.17.7, the variable alone does it

@@ -1,0 +1,56 @@
+"""What the commands that run until Ctrl-C share."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Protocol
+
+from bci_stream.cli.output import complain
+
+if TYPE_CHECKING:
+    from bci_stream.service.server import Door
+
+
+class Player(Protocol):
+    def run(self) -> None: ...
+    def stop(self) -> None: ...
+
+
+@contextmanager
+def until_interrupted() -> Iterator[None]:
+    """Ctrl-C and SIGTERM end the block, as a success."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield
+
+
+@contextmanager
+def playing(player: Player) -> Iterator[None]:
+    """Run a replay or a simulated amplifier beside the block."""
+    thread = threading.Thread(target=player.run, name="player", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        player.stop()
+        thread.join()
+
+
+def private_name(kind: str) -> str:
+    """A stream name that no other running copy has."""
+    return f"{kind}-{os.getpid()}"
+
+
+def announce(door: "Door", browser: bool) -> None:
+    events = f"{door.url.replace('http', 'ws', 1)}/v1/events"
+    complain(f"Serving the page at {door.url} and events at {events}. Ctrl-C stops.")
+    screen = sys.platform != "linux" or "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
+    if browser and ("BROWSER" in os.environ or (screen and sys.stderr.isatty())):
+        import webbrowser
+
+        address = f"{door.url}/?token={door.access.token}" if door.access.token else door.url
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

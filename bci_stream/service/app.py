@@ -1,0 +1,86 @@
+"""The routes."""
+
+import html
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI, Request, Response, WebSocket
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import HTMLResponse, JSONResponse
+
+from bci_stream.calibration.report.page import render_report
+from bci_stream.errors import InputError
+from bci_stream.service.access import Access, Gate
+from bci_stream.service.messages import Cue, CueRequest, Status, parse_request
+from bci_stream.service.service import Service, TooManyCues
+from bci_stream.service.subscription import subscribe
+
+_NO_SCRIPTS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
+_CUE_BODY = {"requestBody": {"content": {"application/json": {"schema": CueRequest.model_json_schema()}}}}
+
+
+def create_app(service: Service, access: Access) -> FastAPI:
+    # FastAPI's own /docs would run a script from another site beside the brain data.
+    app = FastAPI(title="bci-stream", version=version("bci-stream"), docs_url=None, redoc_url=None)
+    app.add_middleware(CORSMiddleware, allow_origins=access.origins, allow_methods=["*"], allow_headers=["*"])
+    app.add_middleware(Gate, access=access)
+
+    @app.exception_handler(InputError)
+    async def refuse(request: Request, error: InputError) -> Response:
+        return JSONResponse({"detail": str(error)}, 429 if isinstance(error, TooManyCues) else 422)
+
+    @app.get("/health", response_model=Status)
+    async def health(request: Request) -> Status | Response:
+        """The status. Where a token is needed and not given, only its state."""
+        return service.status if access.authorised(request) else JSONResponse({"state": service.status.state})
+
+    @app.post("/v1/cues", openapi_extra=_CUE_BODY)
+    async def cue(request: Request) -> Cue:
+        """Start a trial now. Its decision comes on the WebSocket /v1/events, with the same cue_id."""
+        return await service.cue(parse_request(await request.body() or "{}", typed=False))
+
+    @app.get("/v1/model")
+    async def model() -> dict[str, Any]:
+        """What the model in use has learned."""
+        return service.pipeline.model.describe()
+
+    @app.get("/v1/report", response_class=HTMLResponse)
+    async def report() -> Response:
+        """The same as a page, with pictures."""
+        return HTMLResponse(render_report(service.pipeline.model), headers=_NO_SCRIPTS)
+
+    @app.get("/metrics", response_class=Response)
+    async def metrics() -> Response:
+        """Latency, data age and dropped counts, for Prometheus."""
+        return Response(service.metrics.render(), media_type="text/plain; version=0.0.4")
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs() -> Response:
+        return HTMLResponse(_docs_page(app.openapi()), headers=_NO_SCRIPTS)
+
+    @app.websocket("/v1/events")
+    async def events(socket: WebSocket) -> None:
+        await subscribe(service, socket)
+
+    return app
+
+
+def _docs_page(api: dict[str, Any]) -> str:
+    routes = [
+        (f"{method.upper()} {path}", route.get("description", ""))
+        for path, methods in api["paths"].items()
+        for method, route in methods.items()
+    ]
+    routes.append(
+        ("WS /v1/events", 'JSON events out; {"type": "cue"} in. ?since=SEQ replays missed decisions.')
+    )
+    entries = "".join(
+        f"<dt><code>{html.escape(name)}</code><dd><p>{html.escape(text)}" for name, text in routes
+    )
+    return (
+        '<!doctype html><html lang="en"><meta name="viewport" content="width=device-width">'
+        '<title>bci-stream API</title><link rel="icon" href="data:,">'
+        '<body style="font: 16px/1.5 system-ui; max-width: 44rem; margin: 2rem auto; padding: 0 1rem">'
+        "<h1>bci-stream API</h1><p>Every field is described in the "
+        f'<a href="openapi.json">OpenAPI document</a>.<dl>{entries}</dl>'
+    )

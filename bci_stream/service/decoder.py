@@ -1,0 +1,97 @@
+"""The engine on a live source: every cue gets exactly one decision, in time or as a refusal."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from numpy.typing import NDArray
+
+from bci_stream.decoding.model import Model
+from bci_stream.dsp.arrays import Floats
+from bci_stream.engine.engine import Engine
+from bci_stream.engine.events import Decision, Event, Progress
+from bci_stream.errors import InputError
+from bci_stream.lsl.acquisition import Source
+from bci_stream.service.messages import Cue
+from bci_stream.service.settings import Settings
+
+FURTHEST_CUE_SECONDS = 3600
+
+
+class LiveDecoder:
+    """The engine runs on the signal's time, which for a fast replay is the service's times `speed`."""
+
+    def __init__(
+        self, settings: Settings, publish: Callable[[Event], None], clock: Callable[[], float]
+    ) -> None:
+        self._settings, self._publish, self._clock = settings, publish, clock
+        self._kept: Engine | None = None  # holds its adaptation while the amplifier is away
+        self.engine: Engine | None = None
+        self.pending: dict[int, Cue] = {}
+        self._speed, self._absence = 1.0, "no EEG stream is connected"
+
+    def start(self, model: Model, source: Source) -> None:
+        """Raises `InputError` if the source does not fit the model."""
+        if self._kept and self._kept.model is model:
+            self._kept.restart(source.labels, source.rate)
+        else:
+            options = {key: getattr(self._settings, key) for key in ("adapt", "confidence", "marker_offset")}
+            self._kept = Engine(model, source.labels, source.rate, progress=True, **options)
+        self.engine, self._speed = self._kept, source.speed
+
+    def stop(self, reason: str) -> None:
+        """Refuse the waiting cues, and all that come before the next `start`."""
+        if self.engine:
+            self.engine.flush()
+        self.engine, self._absence = None, reason
+        for cue_id in list(self.pending):
+            self._refuse(cue_id, reason)
+
+    def cue(self, cue: Cue) -> None:
+        self.pending[cue.cue_id] = cue
+        if self.engine is None:
+            self._refuse(cue.cue_id, self._absence)
+        elif abs(cue.cue_time - self._clock()) > FURTHEST_CUE_SECONDS:
+            self._refuse(cue.cue_id, "the cue's time is not on the service's clock")
+        else:
+            try:
+                self.engine.cue(cue.cue_time * self._speed, cue.cue_id)
+            except InputError as error:
+                self._refuse(cue.cue_id, str(error))
+
+    def push(self, samples: NDArray[Any], stamps: Floats) -> None:
+        if self.engine:
+            self._send(self.engine.push(samples, stamps * self._speed))
+
+    def expire(self) -> None:
+        """Decide the cues whose EEG had come before them, and refuse those whose EEG is overdue."""
+        if self.engine and self.pending:
+            self._send(self.engine.push(()))
+            overdue = (self._clock() - self._settings.max_age) * self._speed
+            self._send(self.engine.flush(f"its EEG is over {self._settings.max_age:g} s late", overdue))
+
+    @property
+    def samples_wanted(self) -> float:
+        return self.engine.samples_wanted if self.engine else math.inf
+
+    def _send(self, events: Iterable[Decision | Progress]) -> None:
+        for event in events:
+            if isinstance(event, Decision):
+                self._decide(event)
+            else:
+                self._publish(event)
+
+    def _decide(self, decision: Decision) -> None:
+        if decision.window_end is not None:
+            decision.window_end /= self._speed
+            if (age := self._clock() - decision.window_end) > self._settings.max_age:
+                self._refuse(decision.cue_id, f"too old to act on ({age:.1f} s)")
+                return
+        cue = self.pending.pop(decision.cue_id)
+        decision.cue_time = cue.cue_time
+        self._publish(decision)
+        if self._settings.learn and cue.target and self.engine:
+            self.engine.teach(cue.cue_id, cue.target)
+
+    def _refuse(self, cue_id: int, reason: str) -> None:
+        self._publish(Decision.refusal(cue_id, self.pending.pop(cue_id).cue_time, reason))

@@ -1,0 +1,143 @@
+"""From samples and markers to numbered events. It has no thread or socket: `Acquisition` drives it."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from bci_stream.decoding.decoder import Label
+from bci_stream.decoding.default.population import population_model
+from bci_stream.decoding.model import Model
+from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.montage import name_channels
+from bci_stream.engine.events import Event
+from bci_stream.errors import InputError
+from bci_stream.lsl.acquisition import Link, Source
+from bci_stream.lsl.library import now
+from bci_stream.recordings.recording import Marker
+from bci_stream.service.cue_markers import CueMarkers
+from bci_stream.service.decoder import LiveDecoder
+from bci_stream.service.listener import Listener
+from bci_stream.service.messages import Cue, Heartbeat, Status
+from bci_stream.service.settings import Settings
+from bci_stream.service.status import compose_status, is_news, log_news
+
+log = logging.getLogger(__name__)
+
+HEARTBEAT_SECONDS = 0.5
+SMALLEST_MONTAGE = ("C3", "Cz", "C4")
+
+
+class Pipeline:
+    """With no model it runs the population model on whatever montage the source has."""
+
+    def __init__(self, model: Model | None, settings: Settings, clock: Callable[[], float] = now) -> None:
+        self.settings, self.clock = settings, clock
+        self.listeners: tuple[Listener, ...] = ()  # replaced, never changed, so any thread may add one
+        self.source: Source | None = None
+        self.latest: float | None = None  # the last sample's stamp
+        self.decoder = LiveDecoder(settings, self.publish, clock)
+        self._link = Link("waiting", "Looking for an EEG stream.")
+        self._misfit: str | None = None
+        self._seq = self._cue_id = 0
+        self._next_beat = 0.0
+        self._adopt(model)
+        self.status = self._compose()
+
+    def use_model(self, model: Model | None) -> None:
+        """Change the model, with no restart."""
+        self._adopt(model)
+        if self.source:
+            self.connect(self.source, "the model changed")
+
+    def name_channels(self, names: Sequence[str]) -> None:
+        """Name the first channels of a source that has no labels."""
+        self.settings = replace(self.settings, channel_names=tuple(names))
+        self.use_model(self._given)
+
+    def cue(self, time: float, target: Label | None = None) -> Cue:
+        """Start a trial that has no marker."""
+        self._tell("marker", Marker(time, self._markers.marker_for(target)))
+        return self._cue(time, target)
+
+    def publish(self, event: Event) -> None:
+        self._seq = event.seq = self._seq + 1
+        self._tell("event", event, event.model_dump_json())
+
+    @property
+    def samples_wanted(self) -> float:
+        return self.decoder.samples_wanted
+
+    def connect(self, source: Source, reason: str = "the EEG stream restarted") -> None:
+        self.decoder.stop(reason)
+        self.source, self._misfit = source, None
+        try:
+            if self.settings.decode:
+                self.decoder.start(self._model_for(source), source)
+        except InputError as error:
+            self._misfit = f"The stream {source.name!r} does not fit the model. {error}"
+            self.decoder.stop(self._misfit)
+        self._tell("begin", source, None if self._misfit else self.model)
+        self._next_beat = 0.0
+
+    def disconnect(self, reason: str) -> None:
+        self.source = self._misfit = None
+        self.decoder.stop(reason)
+
+    def marker(self, marker: Marker, origin: str) -> None:
+        self._tell("marker", marker)
+        is_cue, target = self._markers.read(marker, origin) if self.settings.decode else (False, None)
+        if is_cue:
+            self._cue(marker.time, target)
+
+    def push(self, samples: NDArray[Any], stamps: Floats) -> None:
+        self.decoder.push(samples, stamps)
+        self.latest = float(stamps[-1])
+        self._tell("eeg", samples, stamps)
+
+    def tick(self, link: Link) -> None:
+        self.decoder.expire()
+        beat = (time := self.clock()) >= self._next_beat
+        if beat or link != self._link:
+            self._link, before = link, self.status
+            self.status = self._compose()
+            if is_news(before, self.status):
+                log_news(before, self.status)
+                self.publish(self.status.model_copy())
+        if beat:
+            self._next_beat = time + HEARTBEAT_SECONDS
+            self.publish(Heartbeat(state=self.status.state, time=time))
+
+    def _adopt(self, model: Model | None) -> None:
+        self._given = model
+        self._montage: tuple[str, ...] | None = None  # the labels that the population model was made for
+        self.model = (model or population_model(SMALLEST_MONTAGE)).named(self.settings.channel_names)
+        self._markers = CueMarkers(self.model.markers, self.settings.left, self.settings.right)
+
+    def _model_for(self, source: Source) -> Model:
+        if self._given is None and source.labels != self._montage:
+            names = self.settings.channel_names
+            self.model = population_model(name_channels(source.labels, names)).named(names)
+            self._montage = source.labels
+        return self.model
+
+    def _cue(self, time: float, target: Label | None) -> Cue:
+        self._cue_id += 1
+        self.publish(cue := Cue(cue_id=self._cue_id, cue_time=time, target=target))
+        self.decoder.cue(cue)
+        return cue
+
+    def _compose(self) -> Status:
+        link = self._link._replace(state="waiting", reason=self._misfit) if self._misfit else self._link
+        warnings = [warning for listener in self.listeners if (warning := listener.warning)]
+        return compose_status(link, self.source, self.model, self.decoder.engine, warnings, self.clock())
+
+    def _tell(self, method: str, *arguments: Any) -> None:
+        for listener in self.listeners:
+            try:
+                getattr(listener, method)(*arguments)
+            except Exception:  # one broken output must not stop the others
+                log.exception("%s failed, and is switched off.", type(listener).__name__)
+                self.listeners = tuple(other for other in self.listeners if other is not listener)

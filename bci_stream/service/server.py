@@ -1,0 +1,97 @@
+"""Running the service under uvicorn."""
+
+import asyncio
+import contextlib
+import gc
+import socket
+import ssl
+from collections.abc import Callable
+from pathlib import Path
+
+import uvicorn
+
+from bci_stream.errors import InputError
+from bci_stream.limits import MAX_MESSAGE_BYTES
+from bci_stream.service.access import Access
+from bci_stream.service.app import create_app
+from bci_stream.service.service import Service
+
+SEND_BUFFER_BYTES = (
+    32 * 2**10
+)  # or the system would hide megabytes of stale events from a stuck subscriber's queue
+DEAD_PEER_MILLISECONDS = 60_000
+
+
+class Door:
+    """The listening socket, opened first so that a port in use is refused before any slow work."""
+
+    def __init__(self, access: Access, port: int, cert: Path | None = None, key: Path | None = None) -> None:
+        self.access, self.cert, self.key = access, cert, key
+        _check_certificate(cert, key)
+        family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
+        try:
+            self.socket = socket.create_server((access.host, port), family=family, backlog=1024)
+        except (OSError, OverflowError) as error:
+            raise InputError(
+                f"Cannot listen on {access.host}, port {port}: {str(error).partition(' (while')[0]}. "
+                "Choose another with --port or --host."
+            ) from error
+        # Each connection inherits these.
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+        with contextlib.suppress(AttributeError, OSError):  # Linux only
+            self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, DEAD_PEER_MILLISECONDS)
+
+    @property
+    def url(self) -> str:
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.access.host, self.access.host)
+        host = f"[{host}]" if ":" in host else host
+        return f"http{'s' * bool(self.cert)}://{host}:{self.socket.getsockname()[1]}"
+
+
+class Server(uvicorn.Server):
+    """`serve_forever` ends on Ctrl-C, or when `should_exit` is set."""
+
+    def __init__(self, service: Service, door: Door, ready: Callable[[], object] = lambda: None) -> None:
+        config = uvicorn.Config(
+            create_app(service, door.access),
+            lifespan="off",
+            log_config=None,
+            log_level="error",  # lower levels print addresses, and a token may be in one
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            ws_max_size=MAX_MESSAGE_BYTES,
+            ws_per_message_deflate=False,
+            timeout_graceful_shutdown=1,
+            ssl_certfile=door.cert and str(door.cert),
+            ssl_keyfile=door.key and str(door.key),
+        )
+        super().__init__(config)
+        self._service, self._door, self._ready = service, door, ready
+
+    def serve_forever(self) -> None:
+        with contextlib.suppress(KeyboardInterrupt):
+            self.run([self._door.socket])
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        self._service.start()
+        await super().startup(sockets)
+        gc.freeze()  # a full collection over all that was imported would hold a decision up for 50 ms
+        self._ready()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        await asyncio.to_thread(self._service.stop)  # subscribers first get the refusals of waiting cues
+        await super().shutdown(sockets)
+
+
+def _check_certificate(cert: Path | None, key: Path | None) -> None:
+    if key and not cert:
+        raise InputError("--tls-key needs --tls-cert.")
+    try:
+        if cert:
+            ssl.create_default_context(ssl.Purpose.CLIENT_AUTH).load_cert_chain(cert, key, password="")
+    except OSError as error:
+        raise InputError(
+            f"Cannot use {cert} for TLS ({error}). Give a PEM certificate and its key."
+        ) from error

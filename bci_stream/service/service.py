@@ -1,0 +1,88 @@
+"""The running service's parts, wired together."""
+
+import asyncio
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from bci_stream.decoding.model import Model
+from bci_stream.engine.engine import Engine
+from bci_stream.errors import InputError
+from bci_stream.limits import MAX_CUES_PER_SECOND
+from bci_stream.lsl.acquisition import Acquisition
+from bci_stream.service.hub import Hub
+from bci_stream.service.listener import Listener
+from bci_stream.service.messages import Cue, CueRequest, Status
+from bci_stream.service.metrics import Metrics
+from bci_stream.service.pipeline import Pipeline
+from bci_stream.service.settings import Settings
+
+if TYPE_CHECKING:
+    from bci_stream.lsl.amplifier import SimulatedAmplifier
+
+Result = TypeVar("Result")
+
+
+class TooManyCues(InputError):
+    """The limit on the rate of cues was passed."""
+
+
+class Service:
+    """Its methods are for the event loop. `simulator` is the demo's amplifier, if that is the source."""
+
+    def __init__(
+        self, model: Model | None, settings: Settings, simulator: "SimulatedAmplifier | None" = None
+    ) -> None:
+        self.pipeline, self.hub, self.simulator = Pipeline(model, settings), Hub(), simulator
+        self.metrics = Metrics(self.pipeline, self.hub)
+        self.acquisition = Acquisition(self.pipeline, settings.eeg, settings.markers)
+        self.listen(self.hub, self.metrics)
+        self._allowance, self._asked = float(MAX_CUES_PER_SECOND), 0.0
+        warm_up(self.pipeline.model)
+
+    def listen(self, *listeners: Listener) -> None:
+        """Add outputs, before `start`."""
+        self.pipeline.listeners += listeners
+
+    def start(self) -> None:
+        self.hub.loop = asyncio.get_running_loop()
+        self.acquisition.start()
+
+    def stop(self) -> None:
+        """Answer the waiting cues and close every output. This blocks."""
+        self.acquisition.stop()
+        for listener in self.pipeline.listeners:
+            listener.close()
+
+    @property
+    def status(self) -> Status:
+        return self.pipeline.status.model_copy(update={"time": self.pipeline.clock(), "seq": self.hub.seq})
+
+    def call(self, function: Callable[[], Result]) -> asyncio.Future[Result]:
+        """Run a function on the acquisition thread, the only one that may change the pipeline."""
+        return asyncio.wrap_future(self.acquisition.call(function))
+
+    def cue(self, request: CueRequest) -> asyncio.Future[Cue]:
+        """Start a trial, stamped now unless the request gives a time."""
+        now = self.pipeline.clock()
+        refill = (now - self._asked) * MAX_CUES_PER_SECOND
+        self._allowance, self._asked = min(self._allowance + refill, MAX_CUES_PER_SECOND), now
+        if self._allowance < 1:
+            raise TooManyCues(f"More than {MAX_CUES_PER_SECOND} cues a second. Send fewer.")
+        self._allowance -= 1
+        if self.simulator and request.target:
+            self.simulator.imagine(request.target)
+        elif self.simulator:
+            self.simulator.hold()
+        time = now if request.time is None else request.time
+        return self.call(lambda: self.pipeline.cue(time, request.target))
+
+
+def warm_up(model: Model) -> None:
+    """Decode a trial of resampled noise, so that no kernel is compiled or loaded for the first cue."""
+    rate = 2 * model.signal.rate
+    engine = Engine(model, rate=rate, progress=True)
+    engine.cue(1.0)
+    shape = round((model.signal.window[1] + 2) * rate), len(model.signal.channels)
+    engine.push(np.random.default_rng(0).standard_normal(shape))
