@@ -3,8 +3,9 @@
     python benchmarks/searches.py [--repeats N] [--only TEXT]
 
 Ours and the peer take turns in one process, on the same float32 input, and must agree. The peers are written
-for speed too: single precision, in place, and in blocks that fit the cache. Ours use every core; NumPy does so
-only in matrix products. So the ratio of CPU time is printed beside that of elapsed time.
+for speed too: single precision, in place, and in blocks that fit the cache. Ours use every core; NumPy does
+so only in matrix products. So the ratio of CPU time is printed beside that of elapsed time. It takes about
+two minutes.
 """
 
 import argparse
@@ -28,6 +29,7 @@ TRIALS, CHANNELS, SAMPLES, RATE = 30, 64, 640, 160.0
 MAX_LAG, WINDOW, STARTS = 20, 48, 320
 LAGS = range(-MAX_LAG, MAX_LAG + 1)
 PAIRS = np.column_stack(np.triu_indices(CHANNELS, 1))
+TOLERANCE = 1e-4
 SETTLE_SECONDS = 0.3  # BLAS threads spin for a while after their last job
 
 
@@ -36,9 +38,10 @@ class Race(NamedTuple):
     ours: Callable[[], np.ndarray]
     peer_name: str
     peer: Callable[[], np.ndarray]
-    tolerance: float
+    target: int | None  # times faster
     our_scale: float = 1.0  # the whole job over the part that is timed
     peer_scale: float = 1.0
+    turns: int = 1  # in each repeat: a short job needs more for a steady median
 
 
 def simulate(band):
@@ -96,7 +99,7 @@ def numpy_sliding_map(trials):
 
 
 def scipy_entropy(bands):
-    """Vasicek's estimate of all windows of a band of a trial at once, plus the constant that removes its bias."""
+    """Vasicek's estimate of all windows of a band of a trial at once, less its bias."""
     n = WINDOW
     bias = np.log(n / 2) + (1 - 2 / n) * digamma(2) - digamma(n + 1) + 2 / n * digamma(1)
     windows = sliding_window_view(bands, n, axis=-1)
@@ -131,30 +134,31 @@ def races():
             lambda: cosine.lag_profile(trials, PAIRS, MAX_LAG, RATE),
             "NumPy matrix products",
             lambda: numpy_lag_profile(trials),
-            1e-4,
+            target=2,
+            turns=5,
         ),
         Race(
             "short-lived cosine search",
             lambda: cosine.sliding_map(trials, PAIRS, MAX_LAG, WINDOW, STARTS, RATE),
             "NumPy cumulative sums",
             lambda: numpy_sliding_map(trials),
-            1e-4,
+            target=8,
         ),
         Race(
             "sliding entropy, 9 bands",
             lambda: STATISTICS["entropy"].sliding(bands, WINDOW),
             "scipy.stats.differential_entropy",
             lambda: scipy_entropy(bands),
-            1e-4,
+            target=25,
         ),
         Race(
             f"Kraskov MI lag search (scaled from {len(some)} pairs)",
             lambda: kraskov.lag_profile(trials, some, MAX_LAG, RATE),
             "SciPy k-d trees (scaled from 1 pair)",
             lambda: scipy_kraskov(trials, some[0]),
-            1e-4,
-            len(PAIRS) / len(some),
-            len(PAIRS),
+            target=None,
+            our_scale=len(PAIRS) / len(some),
+            peer_scale=len(PAIRS),
         ),
     ]
 
@@ -169,33 +173,37 @@ def timed(work):
 def run(race, repeats):
     race.ours()  # compiles, or loads the cache
     times = []
-    for _ in range(repeats):
+    for _ in range(repeats * race.turns):
         (ours, our_times), (peers, peer_times) = timed(race.ours), timed(race.peer)
         times.append([our_times, peer_times])
     defined = np.isfinite(peers)  # SciPy gives -inf where float32 samples tie
     difference = np.abs(ours[: len(peers)] - peers)[defined].max()
-    if not (difference < race.tolerance and defined.mean() > 0.99):
+    if not (difference < TOLERANCE and defined.mean() > 0.99):
         raise SystemExit(f"{race.name}: ours and the peer differ by {difference:.2g}")
     ours, peers = np.median(times, axis=0) * [[race.our_scale], [race.peer_scale]]
     wall, cpu = peers / ours
     print(
         f"| {race.name} | {ours[0]:.3f} | {race.peer_name} | {peers[0]:.3f} | {wall:.1f} | {cpu:.1f} "
-        f"| {difference:.0e} |",
+        f"| {race.target or '-'} | {difference:.0e} |",
         flush=True,
     )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--only", default="", help="run the searches whose name holds this text")
     options = parser.parse_args()
     print(
         f"Simulated: {TRIALS} trials, {CHANNELS} channels, {SAMPLES} samples at {RATE:g} Hz, lags ±{MAX_LAG}."
     )
-    print(f"Medians of {options.repeats}; {config.NUMBA_NUM_THREADS} threads, {platform.machine()}.\n")
-    print("| search | ours (s) | peer | peer (s) | times faster | in CPU time | largest difference |")
-    print("|---|---|---|---|---|---|---|")
+    print(
+        f"Medians of {options.repeats} or more; {config.NUMBA_NUM_THREADS} threads, {platform.machine()}.\n"
+    )
+    print(
+        "| search | ours (s) | peer | peer (s) | times faster | in CPU time | target | largest difference |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
     for race in races():
         if options.only in race.name:
             run(race, options.repeats)

@@ -3,8 +3,8 @@
     python benchmarks/synchrony_measures.py [MEASURE...]
 
 As in the paper, a measure is averaged over realisations, and detects synchrony where that mean exceeds the 5%
-threshold of the same mean on IAAFT surrogates. For the paper's size, which takes days, add
-`--realisations 150 100 150 --samples 9000 --surrogates 100`.
+threshold of the same mean on IAAFT surrogates. The paper has 150, 100 and 150 realisations of its three
+experiments, 9,000 steady samples and 100 surrogates. The defaults here take about 8 minutes of one core.
 """
 
 import argparse
