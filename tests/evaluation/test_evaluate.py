@@ -178,3 +178,10 @@ def test_the_tables_show_everyone(baseline, capsys):
     for each in baseline.people:
         assert [each.person, "csp", f"{each.correct}/12", f"{each.accuracy:.1%}"] in [row[:4] for row in rows]
     assert ["csp", "4", "0", "48", "0", f"{baseline.recipes[0].accuracy:.1%}"] in [row[:6] for row in rows]
+
+
+def test_the_shipped_population_knows_its_people_under_any_name(data, tmp_path):
+    for name, run in (("rec1", "04"), ("rec2", "12")):
+        (tmp_path / f"{name}.edf").write_bytes((data / "physionet" / f"S007R{run}.edf").read_bytes())
+    (result,) = evaluate(tmp_path, **QUICK).people
+    assert (result.in_population, result.cues, result.error) == (True, 15, None)

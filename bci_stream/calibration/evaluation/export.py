@@ -1,9 +1,6 @@
 """An evaluation as a table for a spreadsheet."""
 
-import csv
-import io
-import re
-
+from bci_stream.calibration import spreadsheet
 from bci_stream.calibration.evaluation.results import Evaluation
 
 _COLUMNS = (
@@ -11,22 +8,12 @@ _COLUMNS = (
     *("bits_per_minute", "calibration_error", "in_population", "simulated", "eyes_predict", "leans_on_eyes"),
     "error",
 )
-_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 
 
 def to_csv(evaluation: Evaluation) -> bytes:
-    """A row for each person and recipe, in UTF-8."""
-    out = io.StringIO()
-    writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(_COLUMNS)
-    for result in evaluation.people:
-        row = dict(result) | dict(zip(("accuracy_low", "accuracy_high"), result.interval, strict=True))
-        writer.writerow(_cell(row[column]) for column in _COLUMNS)
-    return out.getvalue().encode(errors="replace")
-
-
-def _cell(value: object) -> object:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    if isinstance(value, str) and _FORMULA.match(value):
-        return f"'{value}"
-    return round(value, 6) if isinstance(value, float) else value
+    """A row for each person and recipe."""
+    rows = [
+        dict(each, accuracy_low=each.interval[0], accuracy_high=each.interval[1])
+        for each in evaluation.people
+    ]
+    return spreadsheet.to_csv([_COLUMNS, *([row[column] for column in _COLUMNS] for row in rows)])
