@@ -67,6 +67,7 @@ def _times(table: Table, layout: Layout) -> tuple[Floats | None, float | None]:
 
 
 def _time_column(table: Table, column: int) -> tuple[Floats | None, float | None]:
+    unit: float | None
     if is_clock := table.is_clock(column):
         times, unit = np.array([time_of_day(cell) for cell in table.texts(column)], float), 1.0
     else:

@@ -90,7 +90,7 @@ def _holds_codes(table: Table, column: int) -> bool:
     if len(set(table.sample(column))) > _MAX_CODES:
         return False
     codes = _values(table, table.texts(column))
-    changes = np.count_nonzero(np.diff(codes))
+    changes = int(np.count_nonzero(np.diff(codes)))
     return 0 < changes < len(codes) / 10 and bool(((codes % 1 == 0) & (np.abs(codes) < 2**16)).all())
 
 

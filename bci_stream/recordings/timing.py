@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -17,6 +17,7 @@ _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nan
 _UNIX_SECONDS = (9e8, 5e9)  # 1998 to 2128; no computer has been up for as long
 _SLOWEST_RATE = 20.0  # slower than this, stamps are taken to be in a smaller unit
 _RESTART_SECONDS = 1.0
+_SPAN_SAMPLES = 512
 
 
 def unix_unit(stamps: Floats) -> float | None:
@@ -31,13 +32,21 @@ def mean_step(stamps: Floats) -> float:
         return 0.0
     steps = np.diff(stamps)
     usual = float(np.median(steps))
-    regular = np.abs(steps - usual) <= usual * 1e-3
-    if usual > 0 and regular.mean() > 0.995:
-        return float(steps[regular].mean())
-    span = min(max(len(stamps) // 4, 1), 512)
-    spans = stamps[span:] - stamps[:-span]
-    typical = np.quantile(spans, 0.5, method="lower")
-    return float(spans[np.abs(spans - typical) <= abs(typical) / 10].mean()) / span
+    regular = steps[np.abs(steps - usual) < 0.6 * usual]
+    if len(regular) > 0.99 * len(steps) and regular.sum() > 0.1 * np.ptp(stamps):  # not the steps in a burst
+        return float(regular.mean())
+    rough = _typical_step(stamps, np.arange(len(stamps)))
+    burst_ends = np.flatnonzero(steps > rough / 2)  # only a burst's last sample is stamped on time
+    return _typical_step(stamps, burst_ends) if len(burst_ends) > 2 else rough
+
+
+def _typical_step(stamps: Floats, rows: Ints) -> float:
+    """Seconds per sample between `rows` that lie some hundred samples apart, without spans over a gap."""
+    apart = max(min(len(rows) // 4, _SPAN_SAMPLES * len(rows) // len(stamps)), 1)
+    first, last = rows[:-apart], rows[apart:]
+    steps = (stamps[last] - stamps[first]) / (last - first)
+    typical = np.quantile(steps, 0.5, method="lower")
+    return float(steps[np.abs(steps - typical) <= abs(typical) / 10].mean())
 
 
 def nominal_rate(step: float) -> float:

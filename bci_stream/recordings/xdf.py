@@ -84,15 +84,15 @@ def _on_clock_of(eeg: Stream, stream: Stream, path: Path) -> Stream:
     """
     if stream.unix == eeg.unix:
         return stream
-    after = np.searchsorted(eeg.chunk_order, stream.chunk_order)
-    between = (after > 0) & (after < len(eeg.chunk_order))
+    places = np.searchsorted(eeg.chunk_order, stream.chunk_order)
+    between = (places > 0) & (places < len(eeg.chunk_order))
     odd = (stream if stream.unix else eeg).name
     if not between.any():
         raise InputError(
             f"{path}: stream {odd!r} is stamped in Unix time, and nothing ties that to the other streams' "
             "clock. Stamp it with LSL's local_clock(), or give the cues with --events."
         )
-    before, after = eeg.chunk_stamps[after[between] - 1], eeg.chunk_stamps[after[between]]
+    before, after = eeg.chunk_stamps[places[between] - 1], eeg.chunk_stamps[places[between]]
     offset = np.min((before + after) / 2 - stream.chunk_stamps[between])
     log.warning(
         "%s: stream %r is stamped in Unix time; re-anchored by order of arrival, so markers may be off by "

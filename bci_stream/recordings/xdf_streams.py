@@ -57,7 +57,7 @@ class Stream:
     def holds_markers(self) -> bool:
         if self.type == DECISIONS_TYPE or self.holds_signal or not len(self.stamps):
             return False
-        sparse = len(self.stamps) <= _MAX_MARKERS_PER_SECOND * (np.ptp(self.stamps) + 1)
+        sparse = len(self.stamps) <= _MAX_MARKERS_PER_SECOND * (float(np.ptp(self.stamps)) + 1)
         return not self.numeric or bool(_MARKER_TYPE.search(self.type)) or (len(self.labels) == 1 and sparse)
 
 

@@ -78,9 +78,8 @@ def test_a_recipe_that_is_not_there_is_explained(tmp_path):
 
 def test_settings_are_toml_numbers_or_text():
     pairs = ["a=3", "b = 0.5,4", "c=[[8, 12]]", "d=plv", "e=C3,C4", "f=true", "g=x=y"]
-    assert parse_settings(pairs) == {
-        "a": 3, "b": [0.5, 4], "c": [[8, 12]], "d": "plv", "e": "C3,C4", "f": True, "g": "x=y"
-    }
+    expected = {"a": 3, "b": [0.5, 4], "c": [[8, 12]], "d": "plv", "e": "C3,C4", "f": True, "g": "x=y"}
+    assert parse_settings(pairs) == expected
     with pytest.raises(InputError, match="KEY=VALUE"):
         parse_settings(["folds"])
 

@@ -99,6 +99,37 @@ def test_a_model_comes_back_the_same(tmp_path, fitted, recipe):
     assert (tmp_path / "a.bci").read_bytes() == (tmp_path / "b.bci").read_bytes()
 
 
+def test_a_file_of_format_1_keeps_opening(tmp_path):
+    """Never edit this file's content: it stands for the models that users have saved."""
+    arrays = {
+        "f": np.eye(2)[None],
+        "c": np.zeros(2),
+        "s": np.ones(2),
+        "w": np.array([1.0, -1]),
+        "r": np.ones(2),
+    }
+    f, c, s, w, r = ({"$array": name} for name in arrays)
+    signal = {
+        "channels": ["C3", "C4"],
+        "rate": 128,
+        "bands": [[8, 30]],
+        "window": [0.5, 2.5],
+        "reference": "none",
+    }
+    decoder = {
+        "$kind": "feature-decoder",
+        "features": {"$kind": "log-variance-features", "shape": [1, 2, 256], "filters": f},
+        "scorer": {"$kind": "linear-scorer", "centre": c, "spread": s, "weights": w, "bias": 0},
+        "strengths": r,
+    }
+    content = {"$kind": "model", "signal": {"$kind": "signal", **signal}, "decoder": decoder}
+    pack(tmp_path / "a.bci", {"format": "bci-stream model", "version": 1, "content": content}, arrays)
+    engine = Engine(load_model(tmp_path / "a.bci"))
+    engine.cue(1.0)
+    (decision,) = engine.push(np.random.default_rng(0).standard_normal((640, 1)) * [2, 1])
+    assert decision.probabilities.right == pytest.approx(0.8, abs=1e-4)  # odds: the ratio of the variances
+
+
 def test_a_fresh_process_loads_it_without_the_fitting_libraries(path):
     code = (
         "import sys; from bci_stream.decoding.model import load_model; load_model(sys.argv[1]);"
@@ -182,6 +213,16 @@ def test_an_archive_that_understates_its_size_is_not_unpacked(path, method):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < size / 4
+
+
+def test_a_small_file_cannot_ask_for_huge_buffers(path):
+    index, arrays = unpack(path)
+    index["content"]["signal"] |= {"channels": [f"E{n}" for n in range(1024)], "rate": 2000}
+    index["content"]["signal"]["bands"] *= 2
+    pack(path, index, arrays)
+    with pytest.raises(InputError, match="is damaged") as refusal:
+        load_model(path)
+    assert refusal.value.__cause__.title == "Signal"  # before anything is allocated
 
 
 def test_damaged_bytes_are_refused_or_change_nothing(path):

@@ -141,6 +141,21 @@ def test_brainflow_boards_keep_only_their_eeg(path, channels, sensors):
     )
 
 
+@pytest.mark.parametrize("size", [10, 60, 120, 250])
+def test_stamps_that_come_in_bursts_give_the_nominal_rate(path, size):
+    burst, place = np.divmod(np.arange(1000), size)
+    arrivals = burst * size / 124.8 + np.random.default_rng(0).uniform(0, 0.005, 100)[burst]
+    assert read_recording(table(path, {"timestamp": UNIX + arrivals + place * 1e-5, **EEG})).rate == 125
+
+
+@pytest.mark.parametrize("jump", [2, -200 / 256])
+def test_rounded_stamps_with_a_jump_after_each_trial_give_the_nominal_rate(path, jump):
+    rows = np.arange(1000)
+    assert (
+        read_recording(table(path, {"time": (rows / 256 + rows // 200 * jump).round(3), **EEG})).rate == 256
+    )
+
+
 def test_an_empty_electrode_is_kept_as_missing(path, caplog):
     recording = read_recording(table(path, {"time": TIMES, **EEG, "Cz": [""] * 1000}))
     assert np.isnan(recording.samples).all(axis=0).tolist() == [False, True, False]
