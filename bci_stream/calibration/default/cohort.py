@@ -5,20 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_stream.calibration.default.fusion import fuse, shares_of
+from bci_stream.calibration.default.fusion import Belief, fuse, shares_of
 from bci_stream.calibration.default.measured import Measured, half_difference, measure
 from bci_stream.calibration.default.recipe import MOST_CHANNELS
 from bci_stream.calibration.prepare import prepare
 from bci_stream.calibration.recipe_file import load_recipe
 from bci_stream.decoding.default.centring import covariance, spectral, typical
 from bci_stream.decoding.default.contrast import Contrast, whitened_mixing
-from bci_stream.decoding.default.population import (
-    Population,
-    by_span,
-    fingerprint,
-    matched_weights,
-)
+from bci_stream.decoding.default.population import Population, fingerprint
 from bci_stream.decoding.default.prior import mirror_order, mirrored
+from bci_stream.decoding.default.slots import by_span
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp import montage
 from bci_stream.dsp.arrays import Floats
@@ -97,10 +93,10 @@ def pool(members: Sequence[Member]) -> Population:
             scores.append(_scores(population, member))
             labels.append(member.measured.labels)
     held_out, truth = np.concatenate(scores), np.concatenate(labels)
-    gains = fuse(held_out, truth, (3.0, 0.05, 0.05), (3.0, 0.1, 0.1))
+    gains = fuse(held_out, truth, [Belief(1.0, 0.5), Belief(0.06, 0.1), Belief(0.06, 0.1)])
     fitted = {
         "gains": tuple(gains.tolist()),
-        "shares": tuple(shares_of(held_out, gains)),
+        "shares": shares_of(dict(zip(("population", "lags", "entropy"), (held_out * gains).T, strict=True))),
         "accuracy": float(np.mean((held_out @ gains > 0) == truth)),
     }
     return _average(signal, motor, members, parts).model_copy(update=fitted)
@@ -153,8 +149,6 @@ def _average(
         ),
         lag_spread=np.mean([member.lag_spread for member in members], axis=0),
         window_spread=np.mean([member.window_spread for member in members], axis=0),
-        gains=(0, 0, 0),
-        shares=(0, 0, 0),
         people=len(members),
         trials=sum(len(member.measured.labels) for member in members),
         fingerprints=tuple(sorted(each for member in members for each in member.fingerprints)),
@@ -165,5 +159,5 @@ def _scores(population: Population, member: Member) -> Floats:
     """(trials, 3): the scores of a person's tangents, lags and windows, as with no calibration."""
     measured, contrast = member.measured, population.view(member.signal.changed(channels=member.motor))
     lags, windows = population.timings(contrast)
-    tangents = np.tensordot(measured.tangents, matched_weights(contrast.tangents).astype(np.float32), 4)
+    tangents = np.tensordot(measured.tangents, contrast.detector().astype(np.float32), 4)
     return np.column_stack([tangents, lags.score(measured.lags), windows.score(by_span(measured.entropies))])

@@ -1,31 +1,43 @@
 """Weighing several scores by how well each predicts trials that it has not seen."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.special import expit
 
 from bci_stream.dsp.arrays import Floats, Ints
 
+COMMON_LEEWAY = 0.4  # in someone who is easy or hard to decode, all the gains rise or fall together
 
-def fuse(scores: Floats, labels: Ints, expected: ArrayLike, leeway: ArrayLike) -> Floats:
+
+class Belief(NamedTuple):
+    """What a gain is taken to be before any label is seen."""
+
+    expected: float
+    leeway: float  # a standard deviation
+
+
+def fuse(scores: Floats, labels: Ints, beliefs: Sequence[Belief]) -> Floats:
     """Gains, none below 0, that turn the sum of (trials, sources) held-out scores into log odds.
 
-    This is logistic regression with a Gaussian prior: its mean is `expected`, its deviation `leeway`.
+    This is logistic regression with a Gaussian prior, so that a few trials cannot lead it far astray.
     """
-    expected, leeway = np.broadcast_arrays(np.asarray(expected, float), np.asarray(leeway, float))
+    expected, leeway = np.array(beliefs).T
+    precision = np.linalg.inv(np.diag(leeway**2) + COMMON_LEEWAY**2 * np.outer(expected, expected))
     margins = scores * (2 * labels - 1)[:, None]
 
-    def loss(steps: Floats) -> tuple[float, Floats]:
-        odds = margins @ (expected + leeway * steps)
-        return np.logaddexp(0, -odds).sum() + steps @ steps / 2, steps - leeway * (expit(-odds) @ margins)
+    def loss(in_leeways: Floats) -> tuple[float, Floats]:
+        gains = leeway * in_leeways
+        odds, pull = margins @ gains, precision @ (gains - expected)
+        total = np.logaddexp(0, -odds).sum() + (gains - expected) @ pull / 2
+        return total, leeway * (pull - expit(-odds) @ margins)
 
-    bounds = [(least, None) for least in -expected / leeway]
-    steps = minimize(loss, np.zeros(len(expected)), jac=True, bounds=bounds, method="L-BFGS-B").x
-    return np.maximum(expected + leeway * steps, 0)
+    return leeway * minimize(loss, expected / leeway, jac=True, bounds=[(0, None)] * len(beliefs)).x
 
 
-def shares_of(scores: Floats, gains: Floats) -> list[float]:
-    """Each source's part in the spread of the fused score. They add up to 1, unless all are 0."""
-    spreads = gains * scores.std(axis=0)
-    return np.round(spreads / (spreads.sum() or 1), 3).tolist()
+def shares_of(parts: dict[str, Floats]) -> dict[str, float]:
+    """How much each part of a score spreads over the trials. The shares add up to 1, unless all are 0."""
+    total = sum(part.std() for part in parts.values()) or 1.0
+    return {name: round(float(part.std() / total), 3) for name, part in parts.items()}

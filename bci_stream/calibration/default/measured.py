@@ -20,6 +20,7 @@ class Measured:
     lags: Floats  # (trials, bands, lags, leader, follower)
     entropies: Floats  # (trials, slots, bands, channels)
     labels: Ints
+    picks: Ints  # the channels that were measured
     reference: Floats  # (bands, channels, channels): where centring stood at the end
 
 
@@ -46,7 +47,7 @@ def measure(trials: Trials, picks: Ints) -> Measured:
             unit = slot.unit.astype(np.float32)
             for lag in range(lags):
                 cosines[part, :, lag] += unit[..., : -lag - 1] @ unit[..., lag + 1 :].mT
-    return Measured(tangents, cosines / slots, entropies, trials.labels, centres[-1].reference)
+    return Measured(tangents, cosines / slots, entropies, trials.labels, picks, centres[-1].reference)
 
 
 def half_difference(values: Floats, labels: Ints) -> Floats:

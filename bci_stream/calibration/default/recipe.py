@@ -1,5 +1,6 @@
 """The default recipe: the population model, corrected by the person's own labels."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, ClassVar
@@ -13,7 +14,7 @@ from bci_stream.calibration.recipe import Progress, Recipe
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.default.contrast import Contrast
 from bci_stream.decoding.default.decoder import DefaultDecoder
-from bci_stream.decoding.default.population import CannotServe, Population, load_population
+from bci_stream.decoding.default.population import CannotServe, Population, load_population, near_motor_cortex
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Ints
 from bci_stream.dsp.montage import sensorimotor
@@ -54,10 +55,15 @@ class Default(Recipe):
         known = [
             recording.name for recording in trials.recordings if self.population_file.includes(recording)
         ]
-        advice = (
-            "so the accuracy here is a little optimistic. `bci-stream evaluate` can leave this person out."
-        )
-        return [f"The population model was trained on {', '.join(known)}, {advice}"] if known else []
+        if not known:
+            return []
+        return [
+            f"The population model was trained on {', '.join(known)}, so this accuracy is optimistic. "
+            "`bci-stream evaluate --leave-out` scores a cohort without that advantage."
+        ]
+
+    def central(self, names: Sequence[str]) -> tuple[str, ...]:
+        return near_motor_cortex(names)
 
     def fit(self, trials: Trials, progress: Progress) -> DefaultDecoder:
         picks = pick_channels(trials)
@@ -66,13 +72,10 @@ class Default(Recipe):
         measured = measure(trials, picks)
         progress("Searching lags and windows", 0.8)
         channels = [trials.signal.channels[pick] for pick in picks]
-        gain = self.population_file.gains[0] if self.population_file else 0.0
         notes = [note]
         if len(picks) < len(trials.signal.channels):
             notes.append(f"Only the {len(picks)} most telling channels are decoded: {', '.join(channels)}.")
-        return DefaultDecoder(
-            picks=picks, notes=notes, **fit_person(measured, channels, contrast, gain, self.use)
-        )
+        return fit_person(measured, channels, contrast, self.use).model_copy(update={"notes": tuple(notes)})
 
     def _view(self, signal: Signal, picks: Ints) -> tuple[Contrast | None, str]:
         """The population's contrast on the picked channels, if it has one, and a note that says which."""

@@ -3,10 +3,13 @@
 import numpy as np
 
 from bci_stream.decoding.default.centring import inverse_root
+from bci_stream.decoding.default.prior import focus_of
 from bci_stream.decoding.default.slots import lag_times, slot_times
 from bci_stream.decoding.parts import FloatArray, Part
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
+
+NOISE_VARIANCE = 0.77  # of a trial's tangents along the pattern, measured on PhysioNet
 
 
 class Contrast(Part):
@@ -18,8 +21,18 @@ class Contrast(Part):
     lags: FloatArray  # (bands, lags, leader, follower)
     entropies: FloatArray  # (slots, bands, channels)
 
+    def detector(self) -> Floats:
+        """Weights on a trial's tangents whose sum is close to the log odds.
+
+        Weak directions, slots and bands are damped, since those are mostly sampling noise.
+        """
+        focus = focus_of(self.tangents)
+        weights = focus @ self.tangents @ focus
+        weights *= np.linalg.norm(weights, axis=(2, 3), keepdims=True)
+        return weights * 2 * np.vdot(weights, self.tangents) / (NOISE_VARIANCE * np.vdot(weights, weights))
+
     def seen_through(self, mixing: Floats) -> "Contrast":
-        """For other whitened channels, which are `mixing` (bands, others, channels) times these, plus noise."""
+        """For other whitened channels: `mixing` (bands, others, channels) times these, plus noise."""
         return Contrast(
             tangents=mixing @ self.tangents @ mixing.mT,
             lags=mixing[:, None] @ self.lags @ mixing[:, None].mT,
@@ -41,7 +54,7 @@ class Contrast(Part):
 
 
 def whitened_mixing(covariance: Floats, targets: list[int], sources: list[int]) -> Floats:
-    """(bands, targets, sources): the regression of one set of channels on another, each whitened by itself."""
+    """(bands, targets, sources): the regression of one whitened set of channels on another."""
     left, right = (inverse_root(covariance[:, rows][:, :, rows]) for rows in (targets, sources))
     return left @ covariance[:, targets][:, :, sources] @ right
 

@@ -6,23 +6,27 @@ from importlib import resources
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field
 
 from bci_stream.decoding.default.contrast import Contrast, whitened_mixing
 from bci_stream.decoding.default.decoder import DefaultDecoder
-from bci_stream.decoding.default.prior import Prior, focus_of
-from bci_stream.decoding.default.slots import spans
+from bci_stream.decoding.default.prior import Prior
+from bci_stream.decoding.default.slots import by_span
 from bci_stream.decoding.default.timings import Lags, Windows
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.model_file import damaged, read_part, write_part
 from bci_stream.decoding.parts import FloatArray, Part
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp import montage
-from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.recordings.recording import Recording
 
 LEAST_VISIBLE = 0.22  # the share of the pattern's size that a montage must see
+RECOVERED = 0.35  # sparse montages decode better than the regression predicts: this power makes up for it
 FINGERPRINT_SAMPLES = 8192
+ENOUGH_MOTOR_CHANNELS = 8
+# Those beside the eyes and over the visual cortex are left out: they would decode where a person looks.
+NEIGHBOURS = ("F3", "F1", "Fz", "F2", "F4", "T7", "T8", "P7", "P5", "P3", "P1", "Pz", "P2", "P4", "P6", "P8")
 
 
 class CannotServe(InputError):
@@ -40,8 +44,8 @@ class Population(Part):
     contrast: Contrast
     lag_spread: FloatArray  # (bands, lags, 1, 1): the standard deviation from trial to trial
     window_spread: FloatArray  # (bands, 1, spans)
-    gains: tuple[float, float, float]  # turn the scores of tangents, lags and windows into log odds
-    shares: tuple[float, float, float]  # their parts in the spread of the sum
+    gains: tuple[float, float, float] = (1.0, 0.0, 0.0)  # of tangents, lags and windows, with no calibration
+    shares: dict[str, float] = Field(default_factory=dict)  # their parts in the spread of the score
     people: int
     trials: int
     accuracy: float | None = None  # on people held out, with no calibration
@@ -66,10 +70,14 @@ class Population(Part):
         mixing = np.zeros((*signal.shape[:2], len(self.motor)))
         targets = self._places([signal.channels[index] for index in known])
         mixing[:, known] = whitened_mixing(self.covariance, targets, self._places(self.motor))
-        contrast = self.contrast.seen_through(mixing)
-        if np.linalg.norm(contrast.tangents) <= LEAST_VISIBLE * np.linalg.norm(self.contrast.tangents):
+        whole = self.contrast.tangents
+        visible = np.linalg.norm(mixing @ whole @ mixing.mT) / np.linalg.norm(whole)
+        if not visible > LEAST_VISIBLE:
             raise CannotServe("these electrodes see too little of the motor cortex")
-        if not (contrast := contrast.retimed(self.signal, signal)).tangents.any():
+        contrast = self.contrast.seen_through(mixing / visible ** (RECOVERED / 2)).retimed(
+            self.signal, signal
+        )
+        if not contrast.tangents.any():
             raise CannotServe("it knows only {:g}-{:g} s after the cue".format(*self.signal.window))
         return contrast
 
@@ -82,12 +90,12 @@ class Population(Part):
             picks=np.arange(len(channels)),
             reference=self.covariance[:, places][:, :, places],
             reference_blocks=1.0,
-            weights=self.gains[0] * matched_weights(contrast.tangents),
+            weights=self.gains[0] * contrast.detector(),
             biases=np.zeros(len(contrast.tangents)),
             lags=lags.times(self.gains[1]),
             windows=windows.times(self.gains[2]),
-            prior=Prior.of(channels, contrast.tangents),
-            shares=dict(zip(("population", "lags", "entropy"), self.shares, strict=True)),
+            prior=Prior.around(contrast.tangents, channels),
+            shares=self.shares,
             notes=(f"Not calibrated: this is the population model of {self.people} people.",),
         )
         return Model(signal=signal, decoder=decoder)
@@ -101,16 +109,11 @@ class Population(Part):
         return [self.signal.channels.index(name) for name in channels]
 
 
-def by_span(entropies: Floats) -> Floats:
-    """(..., slots, bands, channels) to (..., bands, channels, spans)."""
-    return np.moveaxis(entropies, -3, -1) @ spans(entropies.shape[-3]).T
-
-
-def matched_weights(pattern: Floats) -> Floats:
-    """Weights that detect a pattern, with its weak directions damped: those are mostly sampling noise."""
-    focus = focus_of(pattern)
-    weights = focus @ pattern @ focus
-    return weights * np.vdot(weights, pattern) / np.vdot(weights, weights)
+def near_motor_cortex(names: Sequence[str]) -> tuple[str, ...]:
+    """The sensorimotor electrodes. Where they are few, their neighbours help to cancel other activity."""
+    motor = montage.sensorimotor(names)
+    few = 0 < len(motor) < ENOUGH_MOTOR_CHANNELS
+    return tuple(name for name in names if name in motor or (few and name in NEIGHBOURS))
 
 
 def fingerprint(recording: Recording, channel: int) -> str:
@@ -143,9 +146,8 @@ def population_model(channel_labels: Sequence[str], path: str | Path | None = No
     try:
         if len(known) < 2:
             raise CannotServe("it needs two or more electrode labels, such as C3 and C4")
-        return population.model(
-            montage.sensorimotor(known) if len(montage.sensorimotor(known)) >= 2 else known
-        )
+        near = near_motor_cortex(known)
+        return population.model(near if len(near) >= 2 else known)
     except CannotServe as error:
         raise CannotServe(
             f"The population model cannot serve the channels {', '.join(names) or '(no labels)'}: {error}. "

@@ -10,9 +10,10 @@ from bci_stream.decoding.parts import FloatArray, IntArray, Part
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.dsp.montage import mirror
 
-FOCUS = 0.25  # at 0 all directions count alike; at ½ they count as in the population's pattern
-SYMMETRIC_SHARE = 0.3
-CORRELATED_SLOTS = 2.0
+FOCUS = 0.3  # at 0 all directions count alike; at ½ they count as in the population's pattern
+SYMMETRIC_SHARE = 0.1  # of the variance that the mirror-antisymmetric part has
+CORRELATED_SLOTS = 3.0
+BAND_CORRELATION = 0.2
 
 
 def mirror_order(channels: Sequence[str]) -> Ints:
@@ -26,7 +27,7 @@ def mirrored(matrices: Floats, order: Ints) -> Floats:
 
 
 def focus_of(pattern: Floats) -> Floats:
-    """(channels, channels): a matrix that damps the directions where a (slots, bands, n, n) pattern is weak."""
+    """(n, n): a matrix that damps the directions in which a (slots, bands, n, n) pattern is weak."""
     energy = (pattern @ pattern).sum(axis=(0, 1))
     return spectral(lambda values: np.maximum(values / values[-1], 1e-3) ** FOCUS, energy)
 
@@ -36,19 +37,31 @@ class Prior(Part):
 
     kind = "default-prior"
 
-    focus: FloatArray
-    mirror: IntArray
+    focus: FloatArray  # (channels, channels)
+    mirror: IntArray  # (channels,)
+    emphasis: FloatArray  # (bands,)
 
     @classmethod
-    def of(cls, channels: Sequence[str], pattern: Floats | None) -> Self:
-        focus = np.eye(len(channels)) if pattern is None else focus_of(pattern)
-        return cls(focus=focus, mirror=mirror_order(channels))
+    def around(cls, pattern: Floats, channels: Sequence[str]) -> Self:
+        energy = (pattern**2).sum(axis=(0, 2, 3))
+        return cls(focus=focus_of(pattern), mirror=mirror_order(channels), emphasis=energy / energy.max())
+
+    @classmethod
+    def lateral(cls, bands: int, channels: Sequence[str]) -> Self:
+        """For when only the electrodes' sides are known."""
+        return cls(focus=np.eye(len(channels)), mirror=mirror_order(channels), emphasis=np.ones(bands))
+
+    @classmethod
+    def flat(cls, bands: int, channels: int) -> Self:
+        """For a pattern that could lie anywhere."""
+        return cls(focus=np.eye(channels), mirror=np.arange(channels), emphasis=np.ones(bands))
 
     def expect(self, tangents: Floats) -> Floats:
         """The prior's covariance times (..., slots, bands, n, n) tangents: weights that would detect them."""
         focused = self.focus @ tangents @ self.focus
-        focused -= (1 - SYMMETRIC_SHARE**2) * (focused + mirrored(focused, self.mirror)) / 2
-        slots = np.arange(tangents.shape[-4])
-        nearness = np.exp(-np.abs(slots[:, None] - slots) / CORRELATED_SLOTS)
-        flat = (self.focus @ focused @ self.focus).reshape(*tangents.shape[:-3], -1)
-        return (nearness @ flat).reshape(tangents.shape)
+        focused -= (1 - SYMMETRIC_SHARE) * (focused + mirrored(focused, self.mirror)) / 2
+        slots, bands = np.arange(tangents.shape[-4]), len(self.emphasis)
+        in_time = np.exp(-np.abs(slots[:, None] - slots) / CORRELATED_SLOTS)
+        in_band = np.maximum(np.eye(bands), BAND_CORRELATION) * np.outer(self.emphasis, self.emphasis)
+        flat = (self.focus @ focused @ self.focus).reshape(*tangents.shape[:-4], len(slots) * bands, -1)
+        return (np.kron(in_time, in_band) @ flat).reshape(tangents.shape)

@@ -37,6 +37,11 @@ def spans(slots: int) -> Floats:
     return inside / inside.sum(axis=1, keepdims=True)
 
 
+def by_span(entropies: Floats) -> Floats:
+    """(..., slots, bands, channels) to (..., bands, channels, spans)."""
+    return np.moveaxis(entropies, -3, -1) @ spans(entropies.shape[-3]).T
+
+
 class Slot:
     """One slot's (..., bands, channels, samples) signals, whitened. No measure here depends on their unit."""
 
