@@ -18,3 +18,18 @@ def data():
     if not os.environ.get("BCI_STREAM_DATA"):
         pytest.skip("needs real recordings: set BCI_STREAM_DATA (see docs/development.md)")
     return Path(os.environ["BCI_STREAM_DATA"])
+
+
+@pytest.fixture(scope="session")
+def simulated_model():
+    """The default recipe, calibrated on the simulated person."""
+    from bci_stream.calibration.calibrate import calibrate
+    from bci_stream.calibration.simulation import simulate
+
+    return calibrate(simulate(30), settings={"folds": 2})
+
+
+@pytest.fixture(scope="session")
+def simulated_model_file(simulated_model, tmp_path_factory):
+    simulated_model.save(path := tmp_path_factory.mktemp("model") / "simulated.bci")
+    return path
