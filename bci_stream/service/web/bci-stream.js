@@ -1,0 +1,175 @@
+// A client for bci-stream that reconnects by itself, for browsers and Node 22+. See docs/clients.md.
+//
+//     const bci = new Client("http://127.0.0.1:8000");
+//     bci.on("decision", (decision) => steer(decision.label));  // "left", "right" or null
+//     bci.on("stop", ({ reason }) => pause(reason));
+
+const EVENTS = "/v1/events";
+const RETRY_MS = 500;
+const OPEN_MS = 5000;
+const CLOCK_READINGS = 20;
+
+const seconds = () => performance.now() / 1000;
+
+/**
+ * Emits each of the service's events under its `type`, and four of its own:
+ * - "live": decisions can come.
+ * - "stop" {reason}: they cannot, for now.
+ * - "replayed": a decision missed while disconnected. It is history: do not act on it.
+ * - "refused" {reason}: the token or the origin is wrong, and the client has given up.
+ */
+export class Client {
+  /** True while heartbeats come and EEG is streaming. */
+  live = false;
+  /** The latest "hello" or "status". */
+  status = null;
+
+  #url;
+  #timeout;
+  #listeners = new Set();
+  #socket = null;
+  #timer;
+  #heard = null; // when this socket last spoke
+  #offsets = []; // the service's clock minus ours
+  #instance;
+  #seq;
+  #reason;
+  #closed = false;
+
+  /** `timeout` is the silence, in seconds, that counts as a lost service. */
+  constructor(url = "http://127.0.0.1:8000", { token, timeout = 1.5 } = {}) {
+    this.#url = eventsUrl(String(url));
+    if (token) this.#url.searchParams.set("token", token);
+    this.#timeout = timeout;
+    this.#connect();
+  }
+
+  /** Listen to one type of event, or to "*" for all. Returns a function that ends this. */
+  on(type, callback) {
+    const listener = { type, callback };
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  /** Start a trial. False if there is no connection: a cue is never kept for later. */
+  cue({ target, time } = {}) {
+    if (this.#socket?.readyState !== WebSocket.OPEN) return false;
+    this.#socket.send(JSON.stringify({ type: "cue", target, time }));
+    return true;
+  }
+
+  /** The service's clock in seconds, now or at a `performance.now()` time. Null before it has answered. */
+  now(milliseconds = performance.now()) {
+    // Delay only ever makes a reading too early, so the largest is the best.
+    return this.#offsets.length ? milliseconds / 1000 + Math.max(...this.#offsets) : null;
+  }
+
+  close() {
+    this.#closed = true;
+    this.#hangUp();
+    this.live = false;
+  }
+
+  #connect() {
+    const url = new URL(this.#url);
+    if (this.#instance) {
+      url.searchParams.set("since", this.#seq);
+      url.searchParams.set("instance", this.#instance);
+    }
+    const socket = (this.#socket = new WebSocket(url));
+    socket.onmessage = ({ data }) => this.#receive(JSON.parse(data));
+    socket.onclose = socket.onerror = ({ reason }) => this.#lose(reason);
+    this.#timer = setTimeout(() => this.#lose(), OPEN_MS);
+  }
+
+  #receive(event) {
+    const silent = () => this.#lose("The heartbeat stopped.");
+    // If this program was the one held up, what waits in the socket is too old to act on.
+    if (this.#heard !== null && seconds() - this.#heard > this.#timeout) return silent();
+    this.#heard = seconds();
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(silent, this.#timeout * 1000);
+
+    this.#seq = event.seq ?? this.#seq;
+    if (event.type === "hello") [this.#instance, this.#offsets] = [event.instance, []];
+    if (event.type === "hello" || event.type === "heartbeat") {
+      this.#offsets = [event.time - this.#heard, ...this.#offsets].slice(0, CLOCK_READINGS);
+    }
+    if (event.type === "hello" || event.type === "status") {
+      this.status = event;
+      this.#become(event.state === "streaming" ? null : (event.reason ?? `The service is ${event.state}.`));
+    }
+    this.#emit(event.replayed ? { ...event, type: "replayed" } : event);
+  }
+
+  async #lose(reason) {
+    const connected = this.#heard !== null;
+    this.#hangUp();
+    const refusal = connected ? null : await whyRefused(this.#url, !this.#instance);
+    if (this.#closed) return;
+    if (refusal) {
+      this.#become(refusal);
+      if (!this.#emit({ type: "refused", reason: refusal })) console.error(refusal);
+      return this.close();
+    }
+    this.#timer = setTimeout(() => this.#connect(), RETRY_MS);
+    this.#become(reason || `Waiting for bci-stream at ${this.#url.host}.`);
+  }
+
+  #hangUp() {
+    const socket = this.#socket;
+    clearTimeout(this.#timer);
+    this.#socket = this.#heard = null;
+    if (!socket) return;
+    socket.onmessage = socket.onclose = socket.onerror = null;
+    socket.close();
+  }
+
+  /** Live if there is no reason not to be. */
+  #become(reason) {
+    if (reason === this.#reason) return;
+    [this.#reason, this.live] = [reason, reason === null];
+    this.#emit(this.live ? { type: "live" } : { type: "stop", reason });
+  }
+
+  /** Returns whether anyone listens to this very type. */
+  #emit(event) {
+    const listeners = [...this.#listeners].filter(({ type }) => type === event.type || type === "*");
+    for (const { callback } of listeners) {
+      try {
+        if (!this.#closed) callback(event);
+      } catch (error) {
+        console.error(error); // one broken listener must not keep "stop" from the others
+      }
+    }
+    return listeners.some(({ type }) => type === event.type);
+  }
+}
+
+function eventsUrl(address) {
+  const text = (address.includes("://") ? address : `ws://${address}`).replace(/^http/i, "ws");
+  if (!/^wss?:/i.test(text) || !URL.canParse(text)) {
+    throw new TypeError("Give the service's address, such as http://127.0.0.1:8000.");
+  }
+  const url = new URL(text);
+  url.pathname = url.pathname.replace(/(\/v1\/events)?\/*$/, EVENTS);
+  url.hash = "";
+  return url;
+}
+
+/** A WebSocket does not say why it failed, so ask /health. Null if the service is only away. */
+async function whyRefused(events, neverConnected) {
+  const url = new URL(`../health${events.search}`, events.href.replace(/^ws/, "http"));
+  const ask = (mode) =>
+    fetch(url, { mode, cache: "no-store", signal: AbortSignal.timeout(OPEN_MS) }).catch(() => null);
+  if (!(await ask("no-cors"))) return null;
+  const response = await ask("cors");
+  if (!response) {
+    // It is up, yet the browser hides its answer.
+    const foreign = neverConnected && globalThis.location && (await ask("no-cors"));
+    return foreign ? `bci-stream refuses this page. Start it with --allow-origin ${globalThis.origin}` : null;
+  }
+  const health = await response.json().catch(() => null);
+  if (response.status === 403) return `bci-stream refuses this client. ${health?.detail ?? ""}`;
+  return health?.state && !health.type ? "bci-stream needs a token, and this one is missing or wrong." : null;
+}
