@@ -84,6 +84,7 @@ def test_ten_trials_on_three_unlabelled_channels_are_enough(recipe):
     model = fit(recording, f"{recipe} folds=2")
     assert model.signal.channels == ("Ch1", "Ch2", "Ch3") and model.calibration.accuracy is not None
     assert np.isfinite(odds(model, recording)).all()
+    assert any("all pairs" in warning for warning in model.calibration.warnings) == (recipe == "phase-lag")
 
 
 @pytest.mark.parametrize(
@@ -134,7 +135,7 @@ def test_a_model_needs_only_the_selected_electrodes(recipe):
     assert odds(model, only(recording, model.signal.channels[::-1])) == odds(model, recording)
 
 
-@pytest.mark.parametrize("recipe", ["clusters", "entropic"])
+@pytest.mark.parametrize("recipe", ["clusters", "csp select=ccs keep=4"])
 def test_progress_only_advances(recipe, train):
     shares = []
     fit(train, f"{recipe} folds=2", progress=lambda stage, done: shares.append(done))

@@ -31,7 +31,7 @@ def test_granger_causality_matches_refitting_without_each_channel():
 def test_the_noise_channel_zeroes_many_spurious_links_and_no_true_one():
     causality = causality_above_noise(driven()[0], np.random.default_rng(1))
     assert causality[2, [0, 1, 3]].min() > 0.3 and causality[5, [4, 6, 7]].min() > 0.3
-    assert np.count_nonzero(causality) < 45  # of 56 links
+    assert np.count_nonzero(causality > 1e-9) < 45  # of 56 links
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1.0])
@@ -58,6 +58,12 @@ def test_cleaning_removes_blinks_and_spares_the_rest(method, artefacts):
     np.testing.assert_allclose(matrix @ mixing[:, :artefacts], 0, atol=0.03)
     brain = mixing[:, artefacts:]
     assert np.abs(matrix @ brain - brain).max() < 0.35
+
+
+def test_gccs_ignores_the_channels_order_even_where_no_link_beats_the_noise():
+    x = driven(trials=4, channels=8)
+    x = np.random.default_rng(1).normal(size=(12, 8)) @ x  # each channel is a sum of the others
+    assert sorted(11 - select_channels(x[:, ::-1], "gccs", 6)) == list(select_channels(x, "gccs", 6))
 
 
 def test_cleaning_needs_enough_channels():

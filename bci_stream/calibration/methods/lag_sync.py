@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from bci_stream.calibration.methods.base import FeatureRecipe, MeasureName
-from bci_stream.calibration.methods.pairs import PairSet, all_pairs, choose_pairs
+from bci_stream.calibration.methods.pairs import PairSet, all_pairs, choose_pairs, pair_warnings
 from bci_stream.calibration.methods.search import blocks, by_band_and_class, in_samples, quietly
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.selection import select_by_fisher
@@ -61,6 +61,9 @@ class LagSync(FeatureRecipe):
     measure: MeasureName = "cosine"
     pairs: PairSet = "all"
     max_lag: NonNegativeFloat = 0.125
+
+    def warnings(self, trials: Trials) -> list[str]:
+        return pair_warnings(self.pairs, trials.signal.channels)
 
     def learn(self, trials: Trials, progress: Progress) -> SynchronyFeatures:
         return find_lags(

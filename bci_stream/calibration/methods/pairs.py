@@ -35,7 +35,7 @@ def all_pairs(channels: int) -> Ints:
 
 
 def choose_pairs(name: PairSet, channels: Sequence[str]) -> Ints:
-    """(pairs, 2) indices into `channels`."""
+    """(pairs, 2) indices into `channels`. Where they hold no `midline` pair, all pairs stand in."""
     named = _midline_pairs(channels) if name == "midline" else FIXED_PAIRS.get(name)
     if not named:
         return all_pairs(len(channels))
@@ -45,6 +45,12 @@ def choose_pairs(name: PairSet, channels: Sequence[str]) -> Ints:
             f"{', '.join(channels)}. Include them, or set pairs=all."
         )
     return np.array([[channels.index(channel) for channel in pair] for pair in named])
+
+
+def pair_warnings(name: PairSet, channels: Sequence[str]) -> list[str]:
+    if name != "midline" or _midline_pairs(channels):
+        return []
+    return ["No channels are labelled as midline or mirrored electrodes (Cz, C3, C4), so all pairs are used."]
 
 
 def _midline_pairs(channels: Sequence[str]) -> list[tuple[str, str]]:

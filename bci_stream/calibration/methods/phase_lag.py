@@ -4,7 +4,7 @@ import numpy as np
 
 from bci_stream.calibration.classifiers import Classifier
 from bci_stream.calibration.methods.base import FeatureRecipe, MeasureName
-from bci_stream.calibration.methods.pairs import PairSet, choose_pairs
+from bci_stream.calibration.methods.pairs import PairSet, choose_pairs, pair_warnings
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import BOTH_CLASSES
@@ -32,6 +32,9 @@ class PhaseLag(FeatureRecipe):
     measure: MeasureName = "pli"
     pairs: PairSet = "midline"
     classifier: Classifier = "qda"
+
+    def warnings(self, trials: Trials) -> list[str]:
+        return pair_warnings(self.pairs, trials.signal.channels)
 
     def learn(self, trials: Trials, progress: Progress) -> SynchronyFeatures:
         signal = trials.signal

@@ -62,8 +62,8 @@ def best_of_each(groups: Ints, scores: Floats) -> Ints:
 
 
 def in_samples(key: str, seconds: float, rate: float, least: int, most: int) -> int:
-    """A setting in whole samples, refused unless it fits the epoch."""
-    samples = round(seconds * rate)
+    """A setting rounded down to whole samples, refused unless it fits the epoch."""
+    samples = int(round(seconds * rate, 6))
     if not least <= samples <= most:
         raise InputError(
             f"{key} = {seconds:g} s is {samples} samples at {rate:g} Hz, but must be {least} to {most} "

@@ -17,13 +17,14 @@ def apply_steps(
 ) -> Trials:
     """The same trials with only the `keep` selected channels, and with a cleaning matrix in their signal.
 
-    With both steps, all channels are cleaned in order to select among them. The cleaning is then fitted
-    again to the kept channels, so that the model needs no others.
+    The cleaning is fitted to the kept channels, so that the model needs no others. `ccs` selects among
+    cleaned channels, as published. `gccs` cannot: removing a component makes each channel a sum of the
+    others, so that its past adds nothing to theirs and its Granger causality vanishes.
     """
     signal, done = trials.signal, 0.0
     if select and keep < len(signal.channels):
         unreferenced = _broadband(trials, signal.changed(reference="none"))
-        if clean:
+        if clean and select == "ccs":
             progress("Cleaning all channels", done)
             unreferenced, done = cleaning_matrix(unreferenced, clean) @ unreferenced, FIRST_CLEANING_SHARE
         kept = select_channels(unreferenced, select, keep, portion(progress, done, 1))

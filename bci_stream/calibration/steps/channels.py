@@ -11,6 +11,7 @@ from bci_stream.dsp.arrays import Floats, Ints
 ORDERS = range(3, 26)
 SAMPLES_PER_COEFFICIENT = 2
 RIDGE = 1e-4  # of the mean power
+TIE_BREAK = 1e-9  # links below the noise keep this share, lest the channels' order decide among them
 
 
 def select_channels(trials: Floats, method: str, keep: int, progress: Progress = quietly) -> Ints:
@@ -36,7 +37,7 @@ def causality_above_noise(trial: Floats, noise: np.random.Generator) -> Floats:
     """(causes, effects): Granger causality less that of an added channel of white noise (Algorithm 2)."""
     padded = np.vstack([trial, noise.normal(0, trial.std() or 1, trial.shape[1])])
     causality = granger_causality(padded, _best_order(padded))
-    return np.maximum(causality - causality[-1], 0)[:-1, :-1]
+    return np.maximum(causality - causality[-1], TIE_BREAK * causality)[:-1, :-1]
 
 
 def granger_causality(trial: Floats, order: int, ridge: float = RIDGE) -> Floats:
@@ -44,7 +45,7 @@ def granger_causality(trial: Floats, order: int, ridge: float = RIDGE) -> Floats
 
     One multivariate fit to (channels, samples) gives every reduced model: dropping the coefficients b of a
     cause adds b' P⁻¹ b to the squared error, P being their block of the inverse Gram matrix. The ridge keeps
-    this defined where cleaning has made channels redundant, or there are more coefficients than samples.
+    this defined where a reference makes channels redundant, or there are more coefficients than samples.
     """
     inverse, coefficients, errors = _autoregression(trial, order, ridge)
     channels = np.arange(len(trial))
