@@ -7,7 +7,9 @@ import importlib
 from typing import Any
 
 _MODULES = {
+    "AsyncClient": "client",
     "calibrate": "calibration.calibrate",
+    "Client": "client",
     "connectivity": "calibration.connectivity.matrix",
     "Decision": "engine.events",
     "Engine": "engine.engine",
@@ -20,6 +22,8 @@ _MODULES = {
     "predict": "engine.predict",
     "read_recording": "recordings.read",
     "Recording": "recordings.recording",
+    "subscribe": "client",
+    "subscribe_async": "client",
 }
 __all__ = list(_MODULES)
 
