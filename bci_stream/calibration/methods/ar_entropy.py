@@ -29,7 +29,10 @@ def find_class_models(
         [_fit_model(sources[labels == label, band]) for band in range(len(spatial))] for label in (0, 1)
     ]
     return ResidualFeatures(
-        shape=epochs.shape[1:], measure=measure, filters=spatial, coefficients=np.moveaxis(models, 2, 0)
+        shape=epochs.shape[1:],
+        measure=measure,
+        filters=spatial,
+        coefficients=np.moveaxis(np.array(models), 2, 0),
     )
 
 

@@ -29,7 +29,7 @@ def select_channels(trials: Floats, method: str, keep: int, progress: Progress =
         ratings[index] = links.mean(axis=1)
         progress("Selecting channels", (index + 1) / len(trials))
     best = np.argsort(-ratings, axis=1, kind="stable")[:, :keep]
-    votes = np.bincount(best.ravel(), minlength=ratings.shape[1])
+    votes = np.bincount(best.ravel(), minlength=trials.shape[1])
     return np.sort(np.lexsort([-ratings.mean(axis=0), -votes])[:keep])
 
 

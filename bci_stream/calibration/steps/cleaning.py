@@ -40,7 +40,7 @@ def _decompose(samples: Floats) -> tuple[Floats, Floats]:
     from mne.preprocessing import infomax
 
     powers, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
-    rank = min(np.count_nonzero(powers > POWER_TOLERANCE * powers[-1]), MOST_COMPONENTS)
+    rank = min(int((powers > POWER_TOLERANCE * powers[-1]).sum()), MOST_COMPONENTS)
     if rank < FEWEST_COMPONENTS:
         raise InputError(
             f"ICA cleaning needs {FEWEST_COMPONENTS} independent channels, and there are {rank} after the "
