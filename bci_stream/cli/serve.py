@@ -30,6 +30,12 @@ def run(
         Path | None, Option(metavar="FILE.xdf", help="Save EEG, markers and decisions.")
     ] = None,
     overwrite: options.Overwrite = False,
+    lsl_out: Annotated[
+        str | None, Option(metavar="NAME", help="Also publish the events as an LSL stream.")
+    ] = None,
+    osc: Annotated[
+        list[str] | None, Option(metavar="HOST:PORT", help="Also send the events as OSC, over UDP.")
+    ] = None,
     host: Annotated[str, Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",
     port: options.Port = options.PORT,
     token: Annotated[
@@ -55,6 +61,7 @@ def run(
         from bci_stream.lsl.replay import Replay
         from bci_stream.recordings.read import read_recording
         from bci_stream.service.access import Access
+        from bci_stream.service.outputs import LslOutput, OscOutput
         from bci_stream.service.recording import RecordingListener
         from bci_stream.service.server import Door, Server
         from bci_stream.service.service import Service
@@ -85,6 +92,9 @@ def run(
             max_age,
         )
         service = Service(load_model(model) if model else None, settings)
+        service.listen(*map(OscOutput, osc or ()))
+        if lsl_out is not None:
+            service.listen(LslOutput(lsl_out))
         if record:
             service.listen(RecordingListener(record, overwrite))
         Server(service, door, lambda: announce(door, not no_browser)).serve_forever()

@@ -12,6 +12,7 @@ from bci_stream.calibration.report.page import render_report
 from bci_stream.errors import InputError
 from bci_stream.service.access import Access, Gate
 from bci_stream.service.messages import Cue, CueRequest, Status, parse_request
+from bci_stream.service.schema import events_schema
 from bci_stream.service.service import Service, TooManyCues
 from bci_stream.service.subscription import subscribe
 
@@ -48,6 +49,11 @@ def create_app(service: Service, access: Access) -> FastAPI:
     async def report() -> Response:
         """The same as a page, with pictures."""
         return HTMLResponse(render_report(service.pipeline.model), headers=_NO_SCRIPTS)
+
+    @app.get("/v1/schema")
+    async def schema() -> dict[str, Any]:
+        """The JSON Schema of the messages of /v1/events."""
+        return events_schema()
 
     @app.get("/metrics", response_class=Response)
     async def metrics() -> Response:
