@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_stream.calibration.default.fusion import Belief, fuse, shares_of
-from bci_stream.calibration.default.measured import Measured, half_difference, measure
+from bci_stream.calibration.default.measured import Measured, half_difference, measure, spread_within
 from bci_stream.calibration.default.recipe import MOST_CHANNELS
 from bci_stream.calibration.prepare import prepare
 from bci_stream.calibration.recipe_file import load_recipe
@@ -15,6 +15,7 @@ from bci_stream.decoding.default.contrast import Contrast, whitened_mixing
 from bci_stream.decoding.default.population import Population, fingerprint
 from bci_stream.decoding.default.prior import mirror_order, mirrored
 from bci_stream.decoding.default.slots import by_span
+from bci_stream.decoding.default.timings import Lags, Windows
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp import montage
 from bci_stream.dsp.arrays import Floats
@@ -67,8 +68,8 @@ def study(
         motor=motor,
         measured=measured,
         contrast=contrast,
-        lag_spread=measured.lags.std(axis=0).mean(axis=(2, 3), keepdims=True),
-        window_spread=by_span(measured.entropies).std(axis=0).mean(axis=1, keepdims=True),
+        lag_spread=spread_within(Lags, measured.lags, trials.labels),
+        window_spread=spread_within(Windows, by_span(measured.entropies), trials.labels),
         fingerprints=tuple(fingerprint(each, each.channels.index(motor[0])) for each in trials.recordings),
     )
 

@@ -9,6 +9,7 @@ from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.decoder import Session, Trial
 from bci_stream.decoding.default.centring import Centre, covariance, typical
 from bci_stream.decoding.default.slots import Slot, lag_times, slot_edges
+from bci_stream.decoding.default.timings import Timings
 from bci_stream.dsp.arrays import Floats, Ints
 
 TRIALS_AT_ONCE = 16
@@ -43,7 +44,7 @@ def measure(trials: Trials, picks: Ints) -> Measured:
         for index, (start, stop) in enumerate(pairwise(edges)):
             slot = Slot(epochs[..., start:stop], whiteners)
             tangents[part, index] = slot.tangent()
-            entropies[part, index] = slot.entropies().reshape(-1, bands, channels)
+            entropies[part, index] = slot.entropies()
             unit = slot.unit.astype(np.float32)
             for lag in range(lags):
                 cosines[part, :, lag] += unit[..., : -lag - 1] @ unit[..., lag + 1 :].mT
@@ -58,6 +59,12 @@ def half_difference(values: Floats, labels: Ints) -> Floats:
 def midpoint(values: Floats, labels: Ints) -> Floats:
     """(right + left) / 2."""
     return np.tensordot(_balance(labels).astype(values.dtype), values, 1)
+
+
+def spread_within(kind: type[Timings], tables: Floats, labels: Ints) -> Floats:
+    """The standard deviation within a class, pooled over channels: each one's own would be too noisy."""
+    variance = sum(tables[labels == label].var(axis=0) for label in (0, 1)) / 2
+    return np.sqrt(np.mean(variance, axis=kind.channel_axes, keepdims=True)) + 1e-6
 
 
 def _balance(labels: Ints) -> Floats:

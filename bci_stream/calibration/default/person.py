@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 
 from bci_stream.calibration.default.fusion import Belief, fuse, shares_of
-from bci_stream.calibration.default.measured import Measured, half_difference, midpoint
+from bci_stream.calibration.default.measured import Measured, half_difference, midpoint, spread_within
 from bci_stream.calibration.validation import split
 from bci_stream.decoding.default.contrast import Contrast
 from bci_stream.decoding.default.decoder import DefaultDecoder
@@ -92,7 +92,7 @@ def regress(tangents: Floats, targets: Floats, prior: Prior) -> tuple[Floats, Fl
 
 def search(kind: type[Kind], tables: Floats, labels: Ints, population: Floats | None) -> tuple[Kind, Floats]:
     """The timings of most class contrast, and each trial's score by those that the other folds choose."""
-    spread, centre = tables.std(axis=0) + 1e-6, midpoint(tables, labels)
+    spread, centre = spread_within(kind, tables, labels), midpoint(tables, labels)
 
     def choose(among: Ints) -> Kind:
         contrast = len(among) * half_difference(tables[among], labels[among])

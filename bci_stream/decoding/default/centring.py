@@ -27,7 +27,7 @@ def inverse_root(matrices: Floats) -> Floats:
 
 def mean_power(matrices: Floats) -> Floats:
     """(..., 1, 1): the mean of the diagonal."""
-    return np.einsum("...ii", matrices)[..., None, None] / matrices.shape[-1]
+    return matrices.trace(0, -2, -1)[..., None, None] / matrices.shape[-1]
 
 
 def covariance(signals: Floats) -> Floats:

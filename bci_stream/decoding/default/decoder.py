@@ -15,7 +15,7 @@ from bci_stream.decoding.parts import FloatArray, IntArray
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
 
-LEARNING_RATE = 1.0
+LEARNING_RATE = 0.15  # for each channel, since few channels can tell little
 
 
 class DefaultDecoder(Decoder):
@@ -100,5 +100,5 @@ class _Trial(Trial):
         tangents = np.array(self._tangents)
         direction = self._session.decoder.prior.expect(tangents)
         error = LABELS.index(label) - (1 + math.tanh(self._score / 2)) / 2
-        step = LEARNING_RATE * error / max(float(np.vdot(direction, tangents)), 1e-9)
+        step = LEARNING_RATE * tangents.shape[-1] * error / max(float(np.vdot(direction, tangents)), 1e-9)
         self._session.weights = self._session.weights + step * direction

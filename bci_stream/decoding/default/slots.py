@@ -1,6 +1,7 @@
 """An epoch is cut into slots of half a second, and each is measured as soon as it is whole."""
 
 from functools import cached_property
+from types import EllipsisType
 
 import numpy as np
 
@@ -64,12 +65,11 @@ class Slot:
         """The signals scaled to length 1, so that a product of two is a cosine."""
         return self.signals / np.sqrt(np.vecdot(self.signals, self.signals) + 1e-200)[..., None]
 
-    def entropies(self, rows: Ints | slice = slice(None)) -> Floats:
-        """Vasicek entropy beside that of a Gaussian with the band's mean log power, for flattened rows."""
-        power = np.log(np.einsum("...ii->...i", self._covariance)).mean(axis=-1)
-        scaled = self.signals * (np.exp(-power / 2) / np.sqrt(2 * np.pi * np.e))[..., None, None]
-        length = scaled.shape[-1]
-        chosen = scaled.reshape(-1, length)[rows]
-        table = np.zeros((len(chosen), 3), np.int64)
-        table[:, 0], table[:, 2] = np.arange(len(chosen)), length
-        return entropy_at(chosen[None], table)[0]
+    def entropies(self, rows: tuple[Ints, Ints] | EllipsisType = ...) -> Floats:
+        """Vasicek entropy beside a Gaussian's of the band's mean log power. `rows` are (bands, channels)."""
+        logs = np.log(self._covariance.diagonal(0, -2, -1) * (2 * np.pi * np.e))
+        gaussian = np.broadcast_to(logs.sum(axis=-1, keepdims=True) / (2 * logs.shape[-1]), logs.shape)[rows]
+        length = self.signals.shape[-1]
+        table = np.zeros((gaussian.size, 3), np.int64)
+        table[:, 0], table[:, 2] = np.arange(gaussian.size), length
+        return entropy_at(self.signals[rows].reshape(1, -1, length), table).reshape(gaussian.shape) - gaussian

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from bci_stream.decoding.parts import FloatArray, IntArray, Part
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
 
-KEPT = 8  # lags, and as many windows
-
 
 class Timings(Part):
     """A few cells of a table of candidates, strongest first. Their score is a weighted sum."""
+
+    kept: ClassVar[int]
+    channel_axes: ClassVar[tuple[int, ...]]
 
     cells: IntArray  # (timings, the table's dimensions)
     weights: FloatArray
@@ -28,7 +29,7 @@ class Timings(Part):
         """From each candidate's half difference between right and left, and its standard deviation."""
         effect = contrast / spread
         best = cls._candidates(np.abs(effect))
-        cells = best[np.argsort(-np.abs(effect[*best.T]), kind="stable")[:KEPT]]
+        cells = best[np.argsort(-np.abs(effect[*best.T]), kind="stable")[: cls.kept]]
         centres = np.broadcast_to(centre, effect.shape)[*cells.T]
         return cls(cells=cells, weights=(effect / spread)[*cells.T], centres=centres)
 
@@ -52,14 +53,17 @@ class Lags(Timings):
     """The table is (bands, lags, leader, follower): the cosine between the two, averaged over the slots."""
 
     kind = "default-lags"
+    kept = 12
+    channel_axes = (2, 3)
 
     @staticmethod
     def _candidates(sizes: Floats) -> Ints:
-        """One lag, in either direction, for each band and pair."""
+        """One lag for each pair, in either direction. All bands choose it: one alone repeats every cycle."""
         bands, lags, channels, _ = sizes.shape
         first, second = np.triu_indices(channels, 1)
-        both_ways = np.concatenate([sizes[..., first, second], sizes[..., second, first]], axis=1)
-        backward, lag = np.divmod(both_ways.argmax(axis=1), lags)
+        energy = (sizes**2).sum(axis=0)
+        both_ways = np.concatenate([energy[:, first, second], energy[:, second, first]])
+        backward, lag = np.divmod(both_ways.argmax(axis=0), lags)
         pair = np.where(backward, second, first), np.where(backward, first, second)
         return np.stack(np.broadcast_arrays(np.arange(bands)[:, None], lag, *pair), axis=-1).reshape(-1, 4)
 
@@ -90,6 +94,8 @@ class Windows(Timings):
     """The table is (bands, channels, spans): a channel's entropy, averaged over a span of slots."""
 
     kind = "default-windows"
+    kept = 6
+    channel_axes = (1,)
 
     @staticmethod
     def _candidates(sizes: Floats) -> Ints:
@@ -99,8 +105,9 @@ class Windows(Timings):
     def in_slot(self, slot: Slot, shares: Floats) -> float:
         """`shares` is this slot's column of `spans`."""
         band, channel, span = self.cells.T
-        entropies = slot.entropies(band * slot.signals.shape[1] + channel)
-        return float((entropies - self.centres) @ (self.weights * shares[span]))
+        if not (weights := self.weights * shares[span]).any():
+            return 0.0
+        return float((slot.entropies((band, channel)) - self.centres) @ weights)
 
     def describe(self, signal: Signal, names: Sequence[str]) -> list[Timing]:
         edges = slot_edges(signal)
