@@ -142,7 +142,8 @@ class AsyncClient:
             except (OSError, EOFError, InvalidHandshake, ConnectionClosed) as error:
                 if refusal := _why_refused(error):
                     raise PermissionError(f"Cannot use {self._url}: {refusal}") from None
-                self._become(f"Waiting for bci-stream at {self._url}.")
+                detail = "" if isinstance(error, ConnectionError | TimeoutError) else f" ({error})"
+                self._become(f"Waiting for bci-stream at {self._url}{detail}.")
             await asyncio.sleep(_RETRY_SECONDS)
 
     async def _listen(self, socket: ClientConnection) -> str:

@@ -153,6 +153,7 @@ function eventsUrl(address) {
   }
   const url = new URL(text);
   url.pathname = url.pathname.replace(/(\/v1\/events)?\/*$/, EVENTS);
+  url.search = url.search.replaceAll("+", "%2B"); // as in a pasted token
   url.hash = "";
   return url;
 }
