@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bci_stream.calibration import validation
+from bci_stream.calibration.control import with_self_paced
 from bci_stream.calibration.desynchronisation import desynchronisation
 from bci_stream.calibration.eyes import check_eyes, eye_warnings
 from bci_stream.calibration.methods.search import quietly
@@ -34,6 +35,7 @@ def calibrate(
     channels: Sequence[str] | None = None,
     channel_names: Sequence[str] = (),
     marker_offset: float = 0.0,
+    self_paced: bool = False,
     progress: Progress = quietly,
 ) -> Model:
     """Fit a recipe to one person's recordings, and cross-validate it.
@@ -43,6 +45,7 @@ def calibrate(
     channels: the channels to use, by name.
     channel_names: names for the first channels of a source that has no labels.
     marker_offset: seconds added to each cue's time, where the EEG lags its markers.
+    self_paced: cross-validate self-paced mode too, and fail if the recordings have too little rest for it.
     progress: called with what is being done and the share of the whole that is finished.
     """
     check_options(None, marker_offset)
@@ -70,8 +73,7 @@ def calibrate(
         report = reporter(fold + 1, f"Fold {fold + 1} of {folds}")
         scores[held] = validation.score_held_out(method, trials, held, report)
     summary = _summarise(method, prepared, scores, folds, decoder.describe(signal))
-    progress("Done", 1.0)
-    return Model(
+    model = Model(
         signal=signal,
         decoder=decoder,
         scale=1.0 if not folds or method.calibrated_scores else validation.fit_scale(scores, trials.labels),
@@ -81,6 +83,9 @@ def calibrate(
         recipe=method.model_dump(mode="json"),
         calibration=summary,
     )
+    model = with_self_paced(model, trials.recordings, marker_offset, self_paced)
+    progress("Done", 1.0)
+    return model
 
 
 def _summarise(recipe: Recipe, prepared: Prepared, scores: Floats, folds: int, learned: Learned) -> Summary:

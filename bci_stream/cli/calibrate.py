@@ -18,6 +18,9 @@ def run(
     channels: options.Channels = None,
     channel_names: options.ChannelNames = None,
     marker_offset: options.MarkerOffset = 0.0,
+    self_paced: Annotated[
+        bool, Option("--self-paced", help="Also cross-validate self-paced mode, and show its figures.")
+    ] = False,
     report: Annotated[Path | None, Option(metavar="FILE", help="Also write the result as HTML.")] = None,
     rate: options.Rate = None,
     events: options.Events = None,
@@ -51,6 +54,7 @@ def run(
             channels=options.names(channels),
             channel_names=options.names(channel_names),
             marker_offset=marker_offset,
+            self_paced=self_paced,
             progress=progress,
         )
     model.save(output, overwrite)

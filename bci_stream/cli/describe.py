@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from bci_stream.cli.output import say, say_table
+from bci_stream.cli.self_paced import score_line
 from bci_stream.decoding.decoder import Timing
 from bci_stream.decoding.model import Model
 from bci_stream.engine.events import Decision
@@ -28,6 +29,8 @@ def say_calibration(model: Model) -> None:
             f"Accuracy  {summary.accuracy:.1%} in {summary.folds}-fold cross-validation; "
             f"it takes {summary.chance_threshold:.1%} to beat chance (p < 0.05)"
         )
+    if model.self_paced and (score := model.self_paced.cross_validation):
+        say(f"No cues   In cross-validation, {score_line(score)}")
     if summary.eyes:
         say(f"Eyes      {summary.eyes.text}")
     say(f"Verdict   {summary.advice}")

@@ -4,7 +4,9 @@ from typing import Annotated
 from typer import Argument
 
 from bci_stream.cli import options
+from bci_stream.cli import self_paced as paced
 from bci_stream.cli.output import complain, say, say_json
+from bci_stream.errors import InputError
 
 
 def run(
@@ -17,6 +19,11 @@ def run(
     adapt: options.Adapt = True,
     learn: options.Learn = False,
     confidence: options.Confidence = None,
+    self_paced: paced.SelfPaced = False,
+    threshold: paced.Threshold = None,
+    dwell: paced.Dwell = None,
+    hysteresis: paced.Hysteresis = None,
+    smoothing: paced.Smoothing = None,
     rate: options.Rate = None,
     events: options.Events = None,
     marker_column: options.MarkerColumn = None,
@@ -27,12 +34,32 @@ def run(
     from bci_stream.cli.describe import decision_line
     from bci_stream.cli.reading import read_all
     from bci_stream.decoding.model import load_model
+    from bci_stream.engine.control_files import predict_self_paced
     from bci_stream.engine.predict import predict
 
+    tuning = paced.tuning_of(
+        self_paced, threshold=threshold, dwell=dwell, hysteresis=hysteresis, smoothing=smoothing
+    )
+    if tuning and (learn or not adapt or confidence is not None):
+        raise InputError(
+            "--learn, --no-adapt and --confidence are for cued trials. Drop them or --self-paced."
+        )
     loaded = load_model(model).named(options.names(channel_names))
+    recordings = read_all(files, rate, events, marker_column, stream)
+    used = set(loaded.calibration.files if loaded.calibration else ())
+    if seen := sorted(used & {file.name for file in files}):
+        complain(
+            f"Warning: the model was calibrated on a file named {seen[0]}. If so, this score flatters it."
+        )
+    if tuning:
+        runs = predict_self_paced(
+            loaded, recordings, tuning=tuning, left=left, right=right, marker_offset=marker_offset
+        )
+        paced.say_runs(runs, json)
+        return
     predictions = predict(
         loaded,
-        read_all(files, rate, events, marker_column, stream),
+        recordings,
         left=left,
         right=right,
         adapt=adapt,
@@ -52,8 +79,3 @@ def run(
         )
         score = f"{correct} of {len(scored)} correct ({correct / len(scored):.1%})"
         (complain if json else say)(score + (f"; {refused} refused, counted as wrong" if refused else ""))
-    used = set(loaded.calibration.files if loaded.calibration else ())
-    if seen := sorted(used & {each.file for each in predictions}):
-        complain(
-            f"Warning: the model was calibrated on a file named {seen[0]}. If so, this score flatters it."
-        )

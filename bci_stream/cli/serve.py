@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bci_stream.cli import options
+from bci_stream.cli import self_paced as paced
 from bci_stream.cli.running import announce, playing, private_name, until_interrupted
 from bci_stream.errors import InputError
 
@@ -25,6 +26,11 @@ def run(
     adapt: options.Adapt = True,
     learn: options.Learn = False,
     confidence: options.Confidence = None,
+    self_paced: paced.SelfPaced = False,
+    threshold: paced.Threshold = None,
+    dwell: paced.Dwell = None,
+    hysteresis: paced.Hysteresis = None,
+    smoothing: paced.Smoothing = None,
     max_age: Annotated[float, Option(metavar="SECONDS", help="Refuse decisions older than this.")] = 3.0,
     record: Annotated[
         Path | None, Option(metavar="FILE.xdf", help="Save EEG, markers and decisions.")
@@ -57,16 +63,21 @@ def run(
     """Decode live EEG, and send decisions to WebSocket subscribers."""
     with until_interrupted(), ExitStack() as stack:
         from bci_stream.decoding.model import load_model
+        from bci_stream.engine.control import self_paced_of
         from bci_stream.lsl.library import stay_on_loopback
         from bci_stream.lsl.replay import Replay
         from bci_stream.recordings.read import read_recording
         from bci_stream.service.access import Access
+        from bci_stream.service.control import SelfPacedListener
         from bci_stream.service.outputs import LslOutput, OscOutput
         from bci_stream.service.recording import RecordingListener
         from bci_stream.service.server import Door, Server
         from bci_stream.service.service import Service
         from bci_stream.service.settings import Settings
 
+        tuning = paced.tuning_of(
+            self_paced, threshold=threshold, dwell=dwell, hysteresis=hysteresis, smoothing=smoothing
+        )
         if replay and record and replay.resolve() == record.resolve():
             raise InputError(f"{record} is being replayed, so it would be lost. Record to another file.")
         door = Door(
@@ -92,9 +103,13 @@ def run(
             max_age,
         )
         service = Service(load_model(model) if model else None, settings)
+        if tuning and model:
+            self_paced_of(service.pipeline.model)
         service.listen(*map(OscOutput, osc or ()))
         if lsl_out is not None:
             service.listen(LslOutput(lsl_out))
         if record:
             service.listen(RecordingListener(record, overwrite))
+        if tuning:
+            service.listen(SelfPacedListener(service.pipeline, tuning))
         Server(service, door, lambda: announce(door, not no_browser)).serve_forever()

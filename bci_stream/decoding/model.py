@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, JsonValue, PositiveFloat
 
+from bci_stream.decoding.control import SelfPaced
 from bci_stream.decoding.decoder import BLOCK_SECONDS, Decoder, Learned
 from bci_stream.decoding.model_file import damaged, read_part, write_part
 from bci_stream.decoding.parts import Part, plain
@@ -28,6 +29,7 @@ class Model(Part):
     channel_names: tuple[str, ...] = ()  # for a source that has no labels
     recipe: dict[str, JsonValue] = Field(default_factory=dict)
     calibration: Summary | None = None  # None for the population model
+    self_paced: SelfPaced | None = None  # None if the recordings had too little rest
 
     @property
     def markers(self) -> MarkerMap:
@@ -52,6 +54,7 @@ class Model(Part):
             "window": list(self.signal.window),
             "markers": {"left": list(self.markers.left), "right": list(self.markers.right)},
             "calibration": plain(self.calibration),
+            "self_paced": self.self_paced and self.self_paced.describe(),
             **self.learned.model_dump(mode="json"),
         }
 
@@ -73,6 +76,8 @@ class Model(Part):
             trial.advance(epoch, filled)
         if not np.isfinite(trial.finish(epoch)):
             raise ValueError("its score is not a number")
+        if self.self_paced:
+            self.self_paced.rehearse()
 
 
 def load_model(path: str | Path) -> Model:
