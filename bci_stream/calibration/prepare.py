@@ -101,7 +101,7 @@ def _choose_channels(
         wanted = [name for name in names if montage.is_electrode(name)]
         if len(wanted) < 2:
             wanted = [name for name in names if montage.is_eeg(name)]
-        if recipe.channels == "sensorimotor" and len(central := montage.sensorimotor(wanted)) >= 2:
+        if recipe.channels == "sensorimotor" and len(central := recipe.central(wanted)) >= 2:
             wanted = list(central)
         elif recipe.channels == "sensorimotor":
             warnings.append(

@@ -1,7 +1,7 @@
 """A recipe: the settings of one method, and the code that fits it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.signal import Reference, Signal
+from bci_stream.dsp import montage
 
 Progress = Callable[[str, float], None]  # a stage's name, and the share of it that is done
 
@@ -64,6 +65,10 @@ class Recipe(BaseModel, ABC):
         if self.select is None and self.keep != Recipe.model_fields["keep"].default:
             raise ValueError("keep needs select = gccs or ccs, to choose the channels")
         return self
+
+    def central(self, names: Sequence[str]) -> tuple[str, ...]:
+        """The channels that "sensorimotor" stands for."""
+        return montage.sensorimotor(names)
 
     def plan(self, signal: Signal) -> Signal:
         """A method's chance to change the signal that its keys describe, before trials are cut."""

@@ -72,8 +72,8 @@ class Schedule:
 
     def run(self) -> Iterator[Outcome]:
         """Do all the work that the samples so far allow."""
-        for cue in [cue for cue in self.cues if cue.start is None]:
-            self._locate(cue)
+        for unplaced in [cue for cue in self.cues if cue.start is None]:
+            self._locate(unplaced)
         while True:
             cue = min((cue for cue in self.cues if cue.start is not None), key=self._due, default=None)
             due = math.inf if cue is None else self._due(cue)

@@ -82,7 +82,8 @@ def _markers(streams: Sequence[Stream], wanted: str | None, eeg: Inlet) -> Findi
 def _listen(inlet: Inlet, seconds: float) -> tuple[Floats, Floats, float]:
     """Samples, their stamps, and the least time that one took to arrive."""
     inlet.synchronise()
-    chunks, ages, end = [], [], now() + PATIENCE_SECONDS
+    chunks: list[tuple[Floats, Floats]] = []
+    ages, end = [], now() + PATIENCE_SECONDS
     while now() < end:
         samples, stamps = inlet.pull(0.1)
         if len(stamps):

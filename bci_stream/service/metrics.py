@@ -46,7 +46,7 @@ class Metrics(Listener):
             ("subscribers", "Open WebSockets.", lambda: len(hub.subscribers)),
         ):
             Gauge(name, meaning, **ours).set_function(value)
-        self._registry.register(self)  # type: ignore[arg-type]
+        self._registry.register(self)
         ProcessCollector(registry=self._registry)
 
     def render(self) -> bytes:
