@@ -7,12 +7,11 @@ import numpy as np
 
 from bci_stream.calibration.default.fusion import Belief, fuse, shares_of
 from bci_stream.calibration.default.measured import Measured, half_difference, measure, spread_within
-from bci_stream.calibration.default.recipe import MOST_CHANNELS
 from bci_stream.calibration.prepare import prepare
 from bci_stream.calibration.recipe_file import load_recipe
-from bci_stream.decoding.default.centring import covariance, spectral, typical
 from bci_stream.decoding.default.contrast import Contrast, whitened_mixing
-from bci_stream.decoding.default.population import Population, fingerprint
+from bci_stream.decoding.default.geometry import covariance, spectral, typical
+from bci_stream.decoding.default.population import Population, fingerprint, nearest_hands
 from bci_stream.decoding.default.prior import mirror_order, mirrored
 from bci_stream.decoding.default.slots import by_span
 from bci_stream.decoding.default.timings import Lags, Windows
@@ -115,8 +114,7 @@ def _motor(channels: Sequence[str]) -> tuple[str, ...]:
             "A population needs a left and a right sensorimotor electrode, such as C3 and C4, in every "
             "recording. Check the labels, or give them with --channel-names."
         )
-    distances = np.linalg.norm(np.abs([montage.position(name) for name in motor]) - (0.5, 0), axis=1)
-    return _paired([motor[index] for index in np.sort(np.argsort(distances, kind="stable")[:MOST_CHANNELS])])
+    return _paired(nearest_hands(motor))
 
 
 def _on_montage(member: Member, channels: Sequence[str], motor: Sequence[str]) -> tuple[Floats, Contrast]:

@@ -1,18 +1,21 @@
 """Every measure of every trial, centred as the live decoder would centre it."""
 
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.decoder import Session, Trial
-from bci_stream.decoding.default.centring import Centre, covariance, typical
+from bci_stream.decoding.default.centring import Centre
+from bci_stream.decoding.default.geometry import covariance, inverse_root, spectral, typical
 from bci_stream.decoding.default.slots import Slot, lag_times, slot_edges
 from bci_stream.decoding.default.timings import Timings
 from bci_stream.dsp.arrays import Floats, Ints
 
 TRIALS_AT_ONCE = 16
+SETTLING_BLOCKS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ def measure(trials: Trials, picks: Ints) -> Measured:
     """For the picked channels."""
     listener = _Listener(picks)
     heard = trials.replay(listener).astype(int)
-    centres = _follow(listener.blocks or list(covariance(trials.epochs[:, :, picks])), listener.restarts)
+    whiteners = _follow(listener.blocks or list(covariance(trials.epochs[:, :, picks])), listener.restarts)
     edges, lags = slot_edges(trials.signal), len(lag_times(trials.signal))
     count, slots, bands, channels = len(trials), len(edges) - 1, len(trials.signal.bands), len(picks)
     tangents = np.empty((count, slots, bands, channels, channels), np.float32)
@@ -37,18 +40,16 @@ def measure(trials: Trials, picks: Ints) -> Measured:
     entropies = np.empty((count, slots, bands, channels))
     for first in range(0, count, TRIALS_AT_ONCE):
         part = slice(first, first + TRIALS_AT_ONCE)
-        epochs, whiteners = (
-            trials.epochs[part][:, :, picks],
-            np.array([centres[n].whitener for n in heard[part]]),
-        )
+        epochs, whitener = trials.epochs[part][:, :, picks], np.array([whiteners[n] for n in heard[part]])
         for index, (start, stop) in enumerate(pairwise(edges)):
-            slot = Slot(epochs[..., start:stop], whiteners)
+            slot = Slot(epochs[..., start:stop], whitener)
             tangents[part, index] = slot.tangent()
             entropies[part, index] = slot.entropies()
             unit = slot.unit.astype(np.float32)
             for lag in range(lags):
                 cosines[part, :, lag] += unit[..., : -lag - 1] @ unit[..., lag + 1 :].mT
-    return Measured(tangents, cosines / slots, entropies, trials.labels, picks, centres[-1].reference)
+    reference = spectral(lambda values: values**-2, whiteners[-1])
+    return Measured(tangents, cosines / slots, entropies, trials.labels, picks, reference)
 
 
 def half_difference(values: Floats, labels: Ints) -> Floats:
@@ -71,12 +72,20 @@ def _balance(labels: Ints) -> Floats:
     return 0.5 / np.bincount(labels)[labels]
 
 
-def _follow(blocks: list[Floats], restarts: set[int]) -> list[Centre]:
-    """The centre before each block, and after the last."""
-    centres = [Centre(typical(np.array(blocks)))]
+def _follow(blocks: list[Floats], restarts: set[int]) -> list[Floats]:
+    """The whitener before each block, and after the last.
+
+    It settles on each recording's opening first, so that the first trials are as well centred as the rest.
+    """
+    centre, whiteners = Centre(inverse_root(typical(np.array(blocks)))), []
     for index, block in enumerate(blocks):
-        centres.append((centres[-1].restarted() if index in restarts else centres[-1]).moved(block))
-    return centres
+        if index in restarts:
+            centre = reduce(
+                Centre.moved, blocks[index : index + SETTLING_BLOCKS], centre.restarted()
+            ).restarted()
+        whiteners.append(centre.whitener)
+        centre = centre.moved(block)
+    return [*whiteners, centre.whitener]
 
 
 class _Listener(Session):

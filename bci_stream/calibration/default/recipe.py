@@ -13,14 +13,12 @@ from bci_stream.calibration.default.person import Source, fit_person
 from bci_stream.calibration.recipe import Progress, Recipe
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.default.contrast import Contrast
-from bci_stream.decoding.default.decoder import DefaultDecoder
+from bci_stream.decoding.default.decoder import MOST_CHANNELS, DefaultDecoder
 from bci_stream.decoding.default.population import CannotServe, Population, load_population, near_motor_cortex
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Ints
 from bci_stream.dsp.montage import sensorimotor
 from bci_stream.errors import InputError
-
-MOST_CHANNELS = 32
 
 
 def _listed(value: object) -> object:

@@ -1,13 +1,14 @@
 """The default decoder at work. Each slot adds its evidence, so the sum so far is log odds too."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import Field, model_validator
 
 from bci_stream.decoding.decoder import LABELS, Decoder, Label, Learned, Session, Trial
-from bci_stream.decoding.default.centring import CARRIED_BLOCKS, Centre, covariance
+from bci_stream.decoding.default.centring import CARRIED_BLOCKS, Centre
+from bci_stream.decoding.default.geometry import covariance, inverse_root
 from bci_stream.decoding.default.prior import Prior
 from bci_stream.decoding.default.slots import Slot, slot_edges, spans
 from bci_stream.decoding.default.timings import Lags, Windows
@@ -15,6 +16,7 @@ from bci_stream.decoding.parts import FloatArray, IntArray
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
 
+MOST_CHANNELS = 32  # time grows with their cube
 LEARNING_RATE = 0.15  # for each channel, since few channels can tell little
 
 
@@ -25,7 +27,7 @@ class DefaultDecoder(Decoder):
 
     picks: IntArray  # the signal's channels that are decoded
     reference: FloatArray  # (bands, picks, picks): the covariance that centring starts from
-    reference_blocks: PositiveFloat = CARRIED_BLOCKS  # how many seconds of signal it is worth
+    reference_blocks: Annotated[float, Field(ge=1)] = CARRIED_BLOCKS  # how many seconds of signal it is worth
     weights: FloatArray  # (slots, bands, picks, picks)
     biases: FloatArray  # (slots,)
     lags: Lags
@@ -33,6 +35,15 @@ class DefaultDecoder(Decoder):
     prior: Prior  # for learning from true labels
     shares: dict[str, float]  # each source's part in the spread of the score
     notes: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        channels = len(self.picks)
+        if self.weights.shape[1:] != self.reference.shape or self.reference.shape[1:] != (channels, channels):
+            raise ValueError("the weights do not match the channels")
+        if not 2 <= channels <= MOST_CHANNELS:
+            raise ValueError(f"the default decoder takes 2 to {MOST_CHANNELS} channels")
+        return self
 
     def start(self, signal: Signal, adapt: bool = True) -> Session:
         return _Session(self, signal, adapt)
@@ -48,7 +59,7 @@ class DefaultDecoder(Decoder):
 
 
 class _State(NamedTuple):
-    centre: Centre
+    whitener: Floats
     weights: Floats
 
 
@@ -57,7 +68,8 @@ class _Session(Session):
         self.decoder, self._adapt = decoder, adapt
         self.edges = slot_edges(signal).tolist()
         self.spans = spans(len(self.edges) - 1)
-        self.centre, self.weights = Centre(decoder.reference, decoder.reference_blocks), decoder.weights
+        self.centre = Centre(inverse_root(decoder.reference), decoder.reference_blocks)
+        self.weights = decoder.weights
 
     def restart(self) -> None:
         self.centre = self.centre.restarted()
@@ -67,7 +79,7 @@ class _Session(Session):
             self.centre = self.centre.moved(covariance(block[:, self.decoder.picks]))
 
     def snapshot(self) -> _State:
-        return _State(self.centre, self.weights)
+        return _State(self.centre.whitener, self.weights)
 
     def open(self, snapshot: _State) -> Trial:
         return _Trial(self, snapshot)
@@ -75,7 +87,7 @@ class _Session(Session):
 
 class _Trial(Trial):
     def __init__(self, session: _Session, state: _State) -> None:
-        self._session, self._weights, self._whitener = session, state.weights, state.centre.whitener
+        self._session, self._weights, self._whitener = session, state.weights, state.whitener
         self._tangents: list[Floats] = []
         self._score = 0.0
 

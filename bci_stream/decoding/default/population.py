@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
+from bci_stream.decoding.default.centring import UNSURE_BLOCKS
 from bci_stream.decoding.default.contrast import Contrast, whitened_mixing
-from bci_stream.decoding.default.decoder import DefaultDecoder
+from bci_stream.decoding.default.decoder import MOST_CHANNELS, DefaultDecoder
 from bci_stream.decoding.default.prior import Prior
 from bci_stream.decoding.default.slots import by_span
 from bci_stream.decoding.default.timings import Lags, Windows
@@ -89,7 +90,7 @@ class Population(Part):
         decoder = DefaultDecoder(
             picks=np.arange(len(channels)),
             reference=self.covariance[:, places][:, :, places],
-            reference_blocks=1.0,
+            reference_blocks=UNSURE_BLOCKS,
             weights=self.gains[0] * contrast.detector(),
             biases=np.zeros(len(contrast.tangents)),
             lags=lags.times(self.gains[1]),
@@ -114,6 +115,12 @@ def near_motor_cortex(names: Sequence[str]) -> tuple[str, ...]:
     motor = montage.sensorimotor(names)
     few = 0 < len(motor) < ENOUGH_MOTOR_CHANNELS
     return tuple(name for name in names if name in motor or (few and name in NEIGHBOURS))
+
+
+def nearest_hands(names: Sequence[str]) -> tuple[str, ...]:
+    """As many electrodes as the decoder takes: those nearest C3 and C4, in their own order."""
+    distances = np.linalg.norm(np.abs([montage.position(name) for name in names]) - (0.5, 0), axis=1)
+    return tuple(names[index] for index in np.sort(np.argsort(distances, kind="stable")[:MOST_CHANNELS]))
 
 
 def fingerprint(recording: Recording, channel: int) -> str:
@@ -147,7 +154,7 @@ def population_model(channel_labels: Sequence[str], path: str | Path | None = No
         if len(known) < 2:
             raise CannotServe("it needs two or more electrode labels, such as C3 and C4")
         near = near_motor_cortex(known)
-        return population.model(near if len(near) >= 2 else known)
+        return population.model(nearest_hands(near if len(near) >= 2 else known))
     except CannotServe as error:
         raise CannotServe(
             f"The population model cannot serve the channels {', '.join(names) or '(no labels)'}: {error}. "

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from bci_stream.decoding.default.centring import spectral
+from bci_stream.decoding.default.geometry import spectral
 from bci_stream.decoding.parts import FloatArray, IntArray, Part
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.dsp.montage import mirror

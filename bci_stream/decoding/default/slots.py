@@ -5,13 +5,12 @@ from types import EllipsisType
 
 import numpy as np
 
-from bci_stream.decoding.default.centring import covariance, mean_power, spectral
+from bci_stream.decoding.default.geometry import covariance, relative_logs, spectral
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.measures.entropy import entropy_at
 
 LONGEST_LAG = 0.125  # seconds
-SHRINKAGE = 0.2  # a slot of one band has fewer degrees of freedom than most montages have channels
 
 
 def slot_edges(signal: Signal) -> Ints:
@@ -53,12 +52,7 @@ class Slot:
 
     def tangent(self) -> Floats:
         """(..., bands, channels, channels): the logarithm of the shrunk covariance, less its mean power."""
-
-        def centred_log(values: Floats) -> Floats:
-            logs = np.log(values + SHRINKAGE)
-            return logs - logs.sum(axis=-1, keepdims=True) / logs.shape[-1]
-
-        return spectral(centred_log, self._covariance / mean_power(self._covariance))
+        return spectral(relative_logs, self._covariance)
 
     @cached_property
     def unit(self) -> Floats:

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from bci_stream.decoding.decoder import Timing
 from bci_stream.decoding.default.slots import Slot, slot_edges, spans
 from bci_stream.decoding.parts import FloatArray, IntArray, Part
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
+
+MOST_TIMINGS = 1024  # in a model file
 
 
 class Timings(Part):
@@ -23,6 +26,12 @@ class Timings(Part):
     weights: FloatArray
     centres: FloatArray  # each one's value midway between the classes
     strengths: FloatArray | None = None  # Fisher ratios on a person's own trials
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not len(self.cells) == len(self.weights) == len(self.centres) <= MOST_TIMINGS:
+            raise ValueError(f"each timing needs one weight, and there may be {MOST_TIMINGS} at most")
+        return self
 
     @classmethod
     def choose(cls, contrast: Floats, spread: Floats, centre: Floats | float = 0.0) -> Self:

@@ -1,0 +1,62 @@
+"""Covariance matrices, and functions of them. All work on stacks: (..., channels, channels)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bci_stream.dsp.arrays import Floats
+
+NOISE_FLOOR = 0.01  # of the mean channel's power under an average reference
+SHRINKAGE = 0.2  # a second of one band has fewer degrees of freedom than most montages have channels
+_TINY = 1e-100
+
+
+def covariance(signals: Floats) -> Floats:
+    """From (..., channels, samples), with a floor that keeps it invertible.
+
+    The floor ignores what all channels share, which depends on where the reference electrode is.
+    """
+    signals = signals.astype(np.float64, copy=False)
+    plain = signals @ signals.mT
+    channels, power = plain.shape[-1], mean_power(plain)
+    shared = plain.sum(axis=(-2, -1), keepdims=True) / channels**2
+    floor = NOISE_FLOOR * (power - shared) + 1e-9 * power + _TINY
+    return (plain + floor * np.eye(channels)) / signals.shape[-1]
+
+
+def mean_power(matrices: Floats) -> Floats:
+    """(..., 1, 1): the mean of the diagonal."""
+    return matrices.trace(0, -2, -1)[..., None, None] / matrices.shape[-1]
+
+
+def spectral(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
+    """A function of symmetric matrices, applied to their eigenvalues."""
+    values, axes = np.linalg.eigh(matrices)
+    return from_spectrum(function(values), axes)
+
+
+def from_spectrum(values: Floats, axes: Floats) -> Floats:
+    return (axes * values[..., None, :]) @ axes.mT
+
+
+def inverse_root(matrices: Floats) -> Floats:
+    """The symmetric whitener, which leaves each whitened signal with its own electrode."""
+    return spectral(lambda values: values**-0.5, matrices)
+
+
+def relative_logs(powers: Floats) -> Floats:
+    """The logarithms of shrunk eigenvalues, less their mean. Their unit drops out."""
+    return centred(np.log(powers * (powers.shape[-1] / powers.sum(axis=-1, keepdims=True)) + SHRINKAGE))
+
+
+def centred(values: Floats) -> Floats:
+    return values - values.sum(axis=-1, keepdims=True) / values.shape[-1]
+
+
+def typical(covariances: Floats) -> Floats:
+    """The mean shape of (count, bands, n, n) covariances, with loud ones counting no more (Tyler 1987)."""
+    shape = (covariances / mean_power(covariances)).mean(axis=0)
+    for _ in range(2):
+        powers = np.einsum("bij,tbij->tb", np.linalg.inv(shape), covariances)
+        shape = np.einsum("tbij,tb->bij", covariances, 1 / powers)
+    return shape / mean_power(shape)
