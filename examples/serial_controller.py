@@ -22,9 +22,11 @@ STOP = b"S\n"
 def drive(client, device, seconds):
     label, until = None, 0.0
     for event in client:
-        if event.type in ("decision", "command"):  # a missed decision has the type "replayed"
+        if event.type == "decision":  # a missed decision has the type "replayed"
             label, until = event.label, time.monotonic() + seconds  # a refusal has no label
-        elif event.type == "stop" or (event.type == "control" and event.reason):
+        elif event.type == "control":  # self-paced mode: move while a hand is held, and stop at "rest"
+            label, until = event.state, time.monotonic() + seconds
+        elif event.type == "stop":
             label = None
         elif event.type != "heartbeat":
             continue

@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 from pythonosc.osc_message_builder import OscMessageBuilder
 
+from bci_stream.engine.control import Command, Control
 from bci_stream.engine.events import Decision, Event, Progress
 from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import OUTPUT_SOURCE
@@ -72,6 +73,11 @@ def _osc_fields(event: Event) -> tuple[Any, ...]:
         case Decision(label=label, probabilities=odds):
             left, right = (odds.left, odds.right) if odds else (0.0, 0.0)
             return "/bci/decision", label or "none", left, right, event.cue_id
+        case Control(probabilities=three):
+            shares = (three.left, three.right, three.rest) if three else (0.0, 0.0, 0.0)
+            return "/bci/control", event.state, *shares
+        case Command():
+            return "/bci/command", event.label, event.probability
     return ()
 
 

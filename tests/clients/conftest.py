@@ -5,7 +5,9 @@ from live import running, unique
 
 from bci_stream.cli.running import playing
 from bci_stream.decoding.default.population import population_model
+from bci_stream.engine.commands import Tuning
 from bci_stream.lsl import amplifier
+from bci_stream.service.control import SelfPacedListener
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +34,16 @@ def eeg(monkeypatch):
 @pytest.fixture
 def streaming(model, eeg):
     with running(model, eeg=eeg.name) as served:
+        served.wait_for("streaming")
+        yield served
+
+
+@pytest.fixture
+def self_paced(simulated_model, eeg):
+    with running(simulated_model, eeg=eeg.name) as served:
+        pipeline = served.service.pipeline
+        served.service.listen(SelfPacedListener(pipeline, Tuning()))
+        served.service.acquisition.call(lambda: pipeline.use_model(simulated_model)).result()
         served.wait_for("streaming")
         yield served
 

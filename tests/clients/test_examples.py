@@ -135,6 +135,12 @@ def test_the_device_ignores_a_missed_decision_and_stops_on_exit(streaming):
         assert device.letters().endswith("S")
 
 
+def test_the_device_moves_while_a_hand_is_held(self_paced, eeg):
+    with controlled(self_paced.url) as (device, _):
+        wait_until(lambda: eeg.imagine("right") or "R" in device.until("R|S{160}"))
+        device.until("S")
+
+
 def test_the_game_follows_decisions_and_pauses(streaming, eeg):
     with example(
         "pygame_controller.py", streaming.url, env=os.environ | {"SDL_VIDEODRIVER": "dummy"}

@@ -6,6 +6,7 @@ import pytest
 from live import PATIENCE, running, serving, unique, wait_until
 from pythonosc.osc_message import OscMessage
 
+from bci_stream.engine.control import Command, Control
 from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import discover
 from bci_stream.service.messages import Heartbeat
@@ -62,6 +63,17 @@ def test_serve_sends_the_same_decision_on_every_output(eeg, receiver):
 
         eeg.stop()
         receive(receiver, "/bci/heartbeat", 0, "stalled")
+
+
+def test_self_paced_events_go_out_as_osc(receiver):
+    output, odds = OscOutput(address(receiver)), {"left": 0.125, "right": 0.625, "rest": 0.25}
+    output.event(Control(time=1, probabilities=odds, state="right", reason=None), "")
+    output.event(Command(time=1, label="right", probability=0.625), "")
+    output.event(Control(time=2, probabilities=None, state="rest", reason="stalled"), "")
+    output.close()
+    assert receive(receiver, "/bci/control") == ["right", 0.125, 0.625, 0.25]
+    assert receive(receiver, "/bci/command") == ["right", 0.625]
+    assert receive(receiver, "/bci/control") == ["rest", 0.0, 0.0, 0.0]
 
 
 def test_a_refusal_is_none_in_osc(model, receiver):

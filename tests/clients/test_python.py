@@ -1,6 +1,8 @@
 """What only the Python clients have."""
 
 import asyncio
+import shutil
+import ssl
 import subprocess
 import sys
 import threading
@@ -12,6 +14,7 @@ from live import PATIENCE, running, wait_until
 import bci_stream
 from bci_stream import client as module
 from bci_stream.service.access import Access
+from bci_stream.service.server import Door
 
 
 def test_subscribe_gives_decisions_alone(streaming):
@@ -63,6 +66,19 @@ def test_a_refusal_reaches_a_game_that_polls(model):
         pytest.raises(PermissionError, match="BCI_STREAM_TOKEN"),
     ):
         wait_until(lambda: client.poll() and False)
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_a_certificate_must_be_trusted(model, tmp_path, monkeypatch):
+    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([*request.split(), "-out", cert, "-keyout", key], check=True, capture_output=True)
+    monkeypatch.setattr("live.Door", lambda access, port: Door(access, port, cert, key))
+    with running(model) as served:
+        with pytest.raises(PermissionError, match="certificate is not trusted"):
+            next(bci_stream.subscribe(served.url))
+        with bci_stream.Client(served.url, ssl=ssl.create_default_context(cafile=cert)) as client:
+            assert next(event for event in client if event.type == "hello").state == "waiting"
 
 
 def test_a_copy_of_the_file_works_alone_and_lets_the_program_end(model, tmp_path):

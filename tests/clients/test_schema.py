@@ -24,19 +24,21 @@ def test_it_lists_every_event():
     assert {each for each in descendants(Event) if each.__module__.startswith("bci_stream.")} == set(EVENTS)
 
 
-def test_real_events_fit_the_served_schema(streaming, eeg):
-    assert streaming.request("GET", "/v1/schema").json() == PUBLISHED
-    with streaming.subscribe("?since=1&instance=old") as events:
+def test_real_events_fit_the_served_schema(self_paced, eeg):
+    assert self_paced.request("GET", "/v1/schema").json() == PUBLISHED
+    with self_paced.subscribe("?since=1&instance=old") as events:
         events.send(type="nonsense")
         events.send(type="cue", time=-1e6)
         events.send(type="cue", target="left")
         _, decision = events.decisions(2)
+        while "command" not in {event["type"] for event in events.seen}:
+            eeg.imagine("right")
+            events.next("heartbeat")
         eeg.stop()
         events.next("heartbeat", state="stalled")
     for event in events.seen:
         VALIDATOR.validate(event)
-    types = {"hello", "gap", "error", "cue", "progress", "decision", "status", "heartbeat"}
-    assert {event["type"] for event in events.seen} == types
+    assert {event["type"] for event in events.seen} == {each.model_fields["type"].default for each in EVENTS}
     assert VALIDATOR.is_valid(decision | {"added_later": 1})
     assert not VALIDATOR.is_valid(decision | {"label": "up"})
     assert not any(VALIDATOR.is_valid({k: v for k, v in decision.items() if k != key}) for key in decision)
