@@ -1,0 +1,170 @@
+"""From the last needed sample pushed to LSL to its decision at a WebSocket client, and CPU while streaming.
+
+Simulated EEG, 64 channels at 500 Hz, in real time, in chunks of 20 ms. The amplifier, each server and the
+clients are separate processes. The servers stream side by side, their chunks and cues taking turns.
+
+    python benchmarks/latency.py [--cues 1000] [--only latency|load|cpu]
+"""
+
+import argparse
+import asyncio
+import json
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import harness
+import numpy as np
+import psutil
+from websockets.asyncio.client import connect
+
+from bci_stream import calibrate
+from bci_stream.lsl.library import now
+from bci_stream.lsl.outlets import eeg_outlet, marker_outlet
+
+RATE, CHANNELS, CHUNK = 500, 64, 10
+WINDOW_CHUNKS = 4 * RATE // CHUNK
+LEAD_CHUNKS = 100
+
+
+def listen(addresses, cues, ready, results):
+    """In a process of its own: when each of `cues` decisions reached each address's subscribers."""
+
+    async def one(socket):
+        times = []
+        while len(times) < cues:
+            if '"decision"' in (text := await socket.recv()):
+                times.append(now())
+                assert json.loads(text)["label"], text
+        return times
+
+    async def everyone():
+        sockets = [await connect(address, proxy=None) for address in addresses]
+        now()
+        ready.set()
+        results.put(await asyncio.gather(*map(one, sockets)))
+
+    asyncio.run(everyone())
+
+
+class Contender:
+    def __init__(self, stack, command, recording):
+        name = f"benchmark-{os.getpid()}-{id(self)}"
+        self.eeg, self.markers = eeg_outlet(name, recording.channels, RATE), marker_outlet(name)
+        arguments = (name if part == "STREAM" else part for part in command)
+        self.process, self.address = stack.enter_context(harness.serving(*arguments))
+        assert self.eeg.wait_for_consumers(60) and self.markers.wait_for_consumers(60)
+
+
+def stream(commands, recording, cues, spacing, subscribers=1):
+    """For each server: latencies in ms (subscribers, cues), and its share of a core."""
+    context = multiprocessing.get_context("spawn")
+    with ExitStack() as stack:
+        contenders = [Contender(stack, command, recording) for command in commands]
+        ready, results = context.Event(), context.Queue()
+        addresses = [each.address for each in contenders for _ in range(subscribers)]
+        clients = context.Process(target=listen, args=(addresses, cues, ready, results), daemon=True)
+        clients.start()
+        assert ready.wait(120)
+        time.sleep(2)  # for the servers to measure our clock
+        meters = [psutil.Process(each.process.pid) for each in contenders]
+        for meter in meters:
+            meter.cpu_percent()
+        pushed = push(contenders, recording.samples, cues, spacing)
+        shares = [meter.cpu_percent() for meter in meters]
+        arrived = np.reshape(results.get(timeout=30), (len(contenders), subscribers, cues))
+        clients.join()
+    return 1000 * (arrived - pushed[:, np.newaxis]), shares
+
+
+def push(contenders, samples, cues, spacing):
+    """Returns when each window's last chunk was pushed. A cue comes every `spacing` chunks."""
+    starts = [LEAD_CHUNKS + number * spacing for number in range(cues)]
+    ends = {start + WINDOW_CHUNKS - 1: number for number, start in enumerate(starts)}
+    pushed, began, period = np.empty((len(contenders), cues)), now(), CHUNK / RATE
+    for chunk in range(max(ends) + 4 * len(contenders)):
+        for turn, each in enumerate(contenders):
+            own = chunk - 3 * turn  # so that no two windows end together
+            stamps = began + (chunk + turn / len(contenders)) * period + np.arange(CHUNK) / RATE
+            time.sleep(max(stamps[-1] - now(), 0))
+            if own in starts:
+                each.markers.push_sample(["cue"], stamps[0])
+            values, times = samples[chunk * CHUNK % (len(samples) - CHUNK) :][:CHUNK], stamps.tolist()
+            if own in ends:
+                pushed[turn, ends[own]] = now()
+            each.eeg.push_chunk(values, times)
+    return pushed
+
+
+@contextmanager
+def calibrating(file):
+    """`calibrate`, again and again, at full priority."""
+    done = threading.Event()
+
+    def repeat():
+        while not done.is_set():
+            command = [*harness.COMMAND, "calibrate", file, "-o", file.with_suffix(".bci"), "--overwrite"]
+            subprocess.run(command, check=True, capture_output=True)
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def spread(latencies):
+    return [f"{value:.2f}" for value in np.percentile(latencies, [50, 99])]
+
+
+def main(folder, cues, only):
+    recording = harness.simulated(30, CHANNELS, RATE)
+    calibrate(recording, settings={"folds": 0}).save(folder / "model.bci")
+    ours = (*harness.COMMAND, "serve", folder / "model.bci", "--eeg", "STREAM", "--port", 0, "--no-browser")
+
+    def peer(kind, poll):
+        return sys.executable, Path(__file__).with_name("peers.py"), kind, "STREAM", poll
+
+    if only in (None, "latency"):
+        latencies, _ = stream([peer("relay", 0), ours, peer("mne-lsl", 0.001)], recording, cues, 11)
+        overheads = np.median(latencies, axis=(1, 2)) - np.median(latencies[0])
+        names = ("relay", "bci-stream", "mne-lsl + pyRiemann")
+        rows = [
+            (name, *spread(each), f"{over:.2f}")
+            for name, each, over in zip(names, latencies, overheads, strict=True)
+        ]
+        harness.table((f"{cues} cues", "median (ms)", "p99 (ms)", "over the relay (ms)"), rows)
+        print(f"Our overhead is {overheads[1] / overheads[2]:.2f} of the peer's.\n")
+    if only in (None, "load"):
+        few, rows = max(cues // 25, 5), []
+        for busy in (False, True):
+            with calibrating(harness.save(recording, folder / "a.xdf")) if busy else ExitStack():
+                for subscribers in (1, 200):
+                    (latencies,), _ = stream([ours], recording, few, 51, subscribers)
+                    rows.append((subscribers, "yes" if busy else "no", *spread(latencies.max(axis=0))))
+        harness.table(("subscribers", "calibrating", f"last one, median of {few} (ms)", "p99 (ms)"), rows)
+    if only in (None, "cpu"):
+        commands = [peer("relay", 0), ours, peer("mne-lsl", 0.001), peer("mne-lsl", 0.02)]
+        _, shares = stream(commands, recording, 8, 300)
+        names = ("relay", "bci-stream", "mne-lsl + pyRiemann, its default 1 ms poll", "the same, 20 ms poll")
+        rows = [
+            (name, f"{share:.1f}", f"{shares[1] / share:.2f}")
+            for name, share in zip(names, shares, strict=True)
+        ]
+        harness.table(("a cue every 6 s", "% of a core", "ours / this"), rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cues", type=int, default=1000)
+    parser.add_argument("--only", choices=["latency", "load", "cpu"])
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), **vars(parser.parse_args()))
