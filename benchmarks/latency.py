@@ -34,14 +34,15 @@ LEAD_CHUNKS = 100
 
 
 def listen(addresses, cues, ready, results):
-    """In a process of its own: when each of `cues` decisions reached each address's subscribers."""
+    """In a process of its own: for each address and decision, its `window_end` and when it came."""
 
     async def one(socket):
         times = []
         while len(times) < cues:
             if '"decision"' in (text := await socket.recv()):
-                times.append(now())
-                assert json.loads(text)["label"], text
+                arrived, decision = now(), json.loads(text)
+                assert decision["label"], text
+                times.append((decision["window_end"], arrived))
         return times
 
     async def everyone():
@@ -76,30 +77,34 @@ def stream(commands, recording, cues, spacing, subscribers=1):
         meters = [psutil.Process(each.process.pid) for each in contenders]
         for meter in meters:
             meter.cpu_percent()
-        pushed = push(contenders, recording.samples, cues, spacing)
+        pushes = push(contenders, recording.samples, cues, spacing)
         shares = [meter.cpu_percent() for meter in meters]
-        arrived = np.reshape(results.get(timeout=30), (len(contenders), subscribers, cues))
+        decisions = np.reshape(results.get(timeout=30), (len(contenders), subscribers, cues, 2))
         clients.join()
-    return 1000 * (arrived - pushed[:, np.newaxis]), shares
+    return np.array(list(map(latencies_of, decisions, pushes))), shares
+
+
+def latencies_of(decisions, pushes):
+    """In ms, from the push of the chunk that held each decision's last sample."""
+    chunks = np.searchsorted(pushes[:, 0], decisions[..., 0] - 0.5 / RATE)
+    return 1000 * (decisions[..., 1] - pushes[chunks, 1])
 
 
 def push(contenders, samples, cues, spacing):
-    """Returns when each window's last chunk was pushed. A cue comes every `spacing` chunks."""
-    starts = [LEAD_CHUNKS + number * spacing for number in range(cues)]
-    ends = {start + WINDOW_CHUNKS - 1: number for number, start in enumerate(starts)}
-    pushed, began, period = np.empty((len(contenders), cues)), now(), CHUNK / RATE
-    for chunk in range(max(ends) + 4 * len(contenders)):
+    """Returns each chunk's last stamp, and when it was pushed. A cue comes every `spacing` chunks."""
+    starts = range(LEAD_CHUNKS, LEAD_CHUNKS + cues * spacing, spacing)
+    chunks = starts[-1] + WINDOW_CHUNKS + 6 * len(contenders)
+    pushes, began, period = np.empty((len(contenders), chunks, 2)), now(), CHUNK / RATE
+    for chunk in range(chunks):
         for turn, each in enumerate(contenders):
-            own = chunk - 3 * turn  # so that no two windows end together
             stamps = began + (chunk + turn / len(contenders)) * period + np.arange(CHUNK) / RATE
             time.sleep(max(stamps[-1] - now(), 0))
-            if own in starts:
+            if chunk - 3 * turn in starts:  # so that no two windows end together
                 each.markers.push_sample(["cue"], stamps[0])
             values, times = samples[chunk * CHUNK % (len(samples) - CHUNK) :][:CHUNK], stamps.tolist()
-            if own in ends:
-                pushed[turn, ends[own]] = now()
+            pushes[turn, chunk] = times[-1], now()
             each.eeg.push_chunk(values, times)
-    return pushed
+    return pushes
 
 
 @contextmanager
