@@ -5,7 +5,6 @@ from typer import Option
 
 from bci_stream.cli import options
 from bci_stream.cli.output import complain, progress_bar, say_json
-from bci_stream.errors import InputError
 
 
 def run(
@@ -34,16 +33,9 @@ def run(
     from bci_stream.calibration.recipe_file import parse_settings
     from bci_stream.cli.describe import say_calibration
     from bci_stream.cli.reading import read_all
-    from bci_stream.recordings.saving import check_writable, save_bytes
+    from bci_stream.recordings.saving import check_outputs, save_bytes
 
-    taken = {file.resolve() for file in files}
-    for path in filter(None, (output, report)):
-        if path.resolve() in taken:
-            raise InputError(
-                f"{path} is named twice, so it would be lost. Choose another name for the output."
-            )
-        check_writable(path, overwrite)
-        taken.add(path.resolve())
+    check_outputs((output, report), files, overwrite)
     with progress_bar() as progress:
         model = calibrate(
             read_all(files, rate, events, marker_column, stream),

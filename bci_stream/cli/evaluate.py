@@ -91,15 +91,8 @@ def run(
 
 
 def _check_outputs(paths: list[Path], csv: Path | None, plot: Path | None, overwrite: bool) -> None:
-    from bci_stream.recordings.saving import check_writable
+    from bci_stream.recordings.saving import check_outputs
 
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot tell a picture's format from {plot}. End its name in .png, .svg or .pdf.")
-    taken = {path.resolve() for path in paths}
-    for path in filter(None, (csv, plot)):
-        if path.resolve() in taken:
-            raise InputError(
-                f"{path} is named twice, so it would be lost. Choose another name for the output."
-            )
-        check_writable(path, overwrite)
-        taken.add(path.resolve())
+    check_outputs((csv, plot), paths, overwrite)

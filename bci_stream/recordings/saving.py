@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
 from bci_stream.errors import InputError
@@ -17,6 +18,18 @@ def check_writable(path: Path, overwrite: bool) -> None:
         raise InputError(f"The folder {path.parent} does not exist. Create it, or choose another.")
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"Cannot write to {path.parent}. Choose a folder you can write to.")
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path], overwrite: bool) -> None:
+    """Each output must be writable, and neither an input nor another output."""
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(
+                f"{path} is named twice, so it would be lost. Choose another name for the output."
+            )
+        check_writable(path, overwrite)
+        taken.add(path.resolve())
 
 
 def save_bytes(path: Path, content: bytes, overwrite: bool) -> None:
