@@ -21,7 +21,7 @@ def run(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Train a population model on your own cohort."""
-    from bci_stream.calibration.default.cohort import check_size, pool, study
+    from bci_stream.calibration.default.cohort import Member, check_size, pool, study
     from bci_stream.calibration.evaluation.cohort import find_people
     from bci_stream.cli.reading import read_all
     from bci_stream.recordings.saving import check_writable
@@ -32,7 +32,7 @@ def run(
     check_writable(output, overwrite)
     complain(f"Grouped {sum(map(len, people.values()))} recordings {grouping}.")
     check_size(len(people))
-    members = []
+    members: list[Member] = []
     with progress_bar() as progress:
         for name, files in people.items():
             progress(f"Measuring {name}", len(members) / len(people))

@@ -135,7 +135,7 @@ def _average(
     """Everyone counts the same, and once more in the mirror with left and right swapped."""
     logs, order = np.mean([logs for logs, _ in parts], axis=0), mirror_order(motor)
     tangents, lags, entropies = (
-        sum(getattr(contrast, name) for _, contrast in parts) / len(parts) for name in Contrast.model_fields
+        np.mean([getattr(contrast, name) for _, contrast in parts], axis=0) for name in Contrast.model_fields
     )
     return Population(
         signal=signal,

@@ -47,7 +47,7 @@ def fit_person(
     else:
         prior, known, evidence = Prior.lateral(bands, channels), np.zeros(len(labels)), []
     if "covariance" in use:
-        targets = 2 * labels - 1 - POPULATION_PULL * known
+        targets = np.where(labels, 1.0, -1.0) - POPULATION_PULL * known
         likely = Belief(4.0, 1.0) if population else Belief(5.5, 1.5)
         evidence.append(_Evidence("covariance", likely, *regress(tangents, targets, prior)))
         anywhere = Prior.flat(bands, len(channels))  # for a person unlike the others

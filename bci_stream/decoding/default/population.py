@@ -119,7 +119,8 @@ def near_motor_cortex(names: Sequence[str]) -> tuple[str, ...]:
 
 def nearest_hands(names: Sequence[str]) -> tuple[str, ...]:
     """As many electrodes as the decoder takes: those nearest C3 and C4, in their own order."""
-    distances = np.linalg.norm(np.abs([montage.position(name) for name in names]) - (0.5, 0), axis=1)
+    places = np.array([montage.position(name) for name in names])
+    distances = np.linalg.norm(np.abs(places) - (0.5, 0), axis=1)
     return tuple(names[index] for index in np.sort(np.argsort(distances, kind="stable")[:MOST_CHANNELS]))
 
 
