@@ -28,7 +28,7 @@ def _distribution(signal: Floats, rate: float) -> Floats:
 
 
 def _kullback_leibler(p: Floats, q: Floats) -> float:
-    return np.exp(-(p - q) @ np.log(p / q) / 2)
+    return float(np.exp(-(p - q) @ np.log(p / q) / 2))
 
 
 def _renyi(p: Floats, q: Floats) -> float:

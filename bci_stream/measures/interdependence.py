@@ -92,7 +92,7 @@ def _add_map(
                         borrowable[place] = _distance(x, i, min(max(j, 0), len(x) - DIMENSION))
                         known += 1
                     inside = np.uint64(j - low) < np.uint64(states)
-                    borrowed, found = borrowed + inside * borrowable[np.uint64(place)], found + inside
+                    borrowed, found = borrowed + inside * borrowable[np.uint64(place)], found + int(inside)
                     place += 1
                 borrowed = max(borrowed / NEIGHBOURS, LEAST_DISTANCE)
                 own, found, place = 0.0, 0, 0
@@ -101,7 +101,7 @@ def _add_map(
                         inside = np.uint64(x_ranked[np.uint64(i), np.uint64(place)] - low) < np.uint64(states)
                         own, found = (
                             own + inside * x_distances[np.uint64(i), np.uint64(place)],
-                            found + inside,
+                            found + int(inside),
                         )
                         place += 1
                     total[row, start] += own / NEIGHBOURS / borrowed / states

@@ -6,15 +6,18 @@ compared with y[t + lag], and the part of a span whose partner falls outside the
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bci_stream.dsp.arrays import Bools, Floats, Ints
 from bci_stream.measures.spans import Grid, as_grid, as_pairs, as_timings, as_trials, require_finite
 from bci_stream.measures.threads import for_each
 
 MAX_PREPARED_BYTES = 64 * 2**20
+
+Prepared = NDArray[Any]  # real or complex
 
 
 def unchanged(signals: Floats, rate: float) -> Floats:
@@ -30,7 +33,7 @@ class Measure:
     """How alike two channels are. Higher means more synchronous."""
 
     _: KW_ONLY
-    prepare: Callable[[Floats, float], Floats] = unchanged
+    prepare: Callable[[Floats, float], Prepared] = unchanged
     """(signals (..., samples), rate) -> (..., [parts,] samples). Sees whole trials, before spans are cut."""
     bounds: tuple[float, float] = (0.0, 1.0)
     symmetric: bool = True
@@ -114,7 +117,7 @@ class Measure:
 class Plain(Measure):
     """A measure given as a function of two spans, neither of them constant, and the sampling rate."""
 
-    compare: Callable[[Floats, Floats, float], float]
+    compare: Callable[[Prepared, Prepared, float], float]
 
     def _value(self, x: Floats, y: Floats, rate: float) -> float:
         if not (varies(x).any() and varies(y).any()):

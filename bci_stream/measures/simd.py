@@ -108,18 +108,20 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(builder.bitcast(array.data, _FLOATS.as_pointer()), [args[1]])
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
+def _load(typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=4)
 
     return (_vector(array, types.intp), generate) if _is_buffer(array) else None
 
 
-@intrinsic
-def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=4)
         return context.get_dummy_value()
 
     return (types.none(array, types.intp, _vector), generate) if _is_buffer(array) else None
+
+
+load: Callable[..., Vector] = intrinsic(_load)  # load(array, index)
+store: Callable[..., None] = intrinsic(_store)  # store(array, index, vector)

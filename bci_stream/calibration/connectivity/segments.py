@@ -25,7 +25,7 @@ def live_channels(recording: Recording, wanted: Sequence[str]) -> tuple[str, ...
     names = [name for name in recording.channels if name]
     electrodes = list(filter(montage.is_electrode, names))
     wanted = wanted or (electrodes if len(electrodes) > 1 else list(filter(montage.is_eeg, names)))
-    kept, flat = [], []
+    kept, flat = list[str](), list[str]()
     for index in dict.fromkeys(montage.find_channels(wanted, recording.channels)):
         probes = recording.samples[:: round(recording.rate / 4), index]
         still = (probes[1:] == probes[:-1]) | ~np.isfinite(probes[1:])
