@@ -103,6 +103,19 @@ def test_what_cannot_work_is_refused_with_the_fix(recipe, message, train):
         fit(train, recipe)
 
 
+@pytest.mark.parametrize(
+    ("recipe", "limit"),
+    [
+        ("lag-sync", "calibration.methods.lag_sync.MAX_TIMINGS"),
+        ("csp", "decoding.features.spatial.MAX_WORKING_VALUES"),
+    ],
+)
+def test_a_model_too_large_to_load_is_not_made(recipe, limit, train, monkeypatch):
+    monkeypatch.setattr(f"bci_stream.{limit}", 50)
+    with pytest.raises(InputError, match="over the limit of 50"):
+        fit(train, recipe)
+
+
 def test_lag_sync_recovers_the_planted_lags(person):
     strongest = fit(person, "lag-sync").learned.lags[:2]
     assert {lag.label: (*lag.channels, lag.lag) for lag in strongest} == {

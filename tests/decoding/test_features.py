@@ -82,6 +82,30 @@ def test_arrays_of_the_wrong_shape_or_with_wild_indices_are_refused(part):
                 type(part)(**fields | {name: array})
 
 
+def copies(part, count, *names):
+    return {name: getattr(part, name)[-1:].repeat(count, axis=0) for name in names}
+
+
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [
+        (SYNCHRONY, copies(SYNCHRONY, 2**17 + 1, "timings", "bands", "classes")),
+        (WINDOWS, copies(WINDOWS, 2**17 + 1, "windows", "classes")),
+        (SPATIAL, {"filters": np.ones((2, 10**5, 3))}),
+        (RESIDUALS, {"shape": (2, 3, 10**7)}),
+        (CLUSTERS, copies(CLUSTERS, 2**14 + 1, "members", "groups")),
+        (CLUSTERS, copies(CLUSTERS, 10**5, "summaries")),
+        (
+            CLUSTERS,
+            copies(CLUSTERS, 2000, "members", "groups") | {"synchrony": SYNCHRONY.take(a([1] * 10**4))},
+        ),
+    ],
+)
+def test_rows_that_compress_well_cannot_ask_for_unlimited_memory(part, change):
+    with pytest.raises(ValueError, match="over the limit"):
+        type(part)(**{name: getattr(part, name) for name in type(part).model_fields} | change)
+
+
 def test_a_level_is_the_geometric_mean_rms_and_survives_silence():
     epochs = np.random.default_rng(0).normal(size=(3, *SHAPE)) * a([1e-6, 1, 0])[:, None, None, None]
     epochs[1, 0, 0] *= 50

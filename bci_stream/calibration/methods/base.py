@@ -4,7 +4,7 @@ from abc import abstractmethod
 from typing import Annotated, ClassVar
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, ValidationError
 
 from bci_stream.calibration.classifiers import Classifier, fit_classifier
 from bci_stream.calibration.methods.search import blocks, portion
@@ -48,7 +48,13 @@ class FeatureRecipe(Recipe):
     def fit(self, trials: Trials, progress: Progress) -> FeatureDecoder:
         labels = trials.labels
         check_classes(labels)
-        features = self.learn(trials, portion(progress, 0, SEARCH_SHARE))
+        try:
+            features = self.learn(trials, portion(progress, 0, SEARCH_SHARE))
+        except ValidationError as error:  # pydantic wraps the refusal of features that are too large
+            cause = error.errors()[0].get("ctx", {}).get("error")
+            if isinstance(cause, InputError):
+                raise cause from None
+            raise
         batches = blocks(
             1, len(labels), TRIALS_AT_ONCE, "Measuring trials", portion(progress, SEARCH_SHARE, 1)
         )

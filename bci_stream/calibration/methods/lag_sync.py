@@ -9,6 +9,7 @@ from bci_stream.calibration.methods.search import blocks, by_band_and_class, in_
 from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.selection import select_by_fisher
 from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.features.base import MAX_TIMINGS, check_count
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.measures.registry import get_measure
@@ -34,12 +35,18 @@ def find_lags(
     pairs = all_pairs(channels) if pairs is None else pairs
     reach = in_samples("max_lag", max_lag, rate, 0, samples // 2)
     synchrony, trials = get_measure(measure), by_band_and_class(epochs, labels)
-    timings = np.zeros((len(trials), len(pairs), 5), dtype=np.int64)
+    timings = blank_timings(len(trials), len(pairs))
     timings[..., :2], timings[..., 4] = pairs, samples
     for group, block in blocks(len(trials), len(pairs), PAIRS_AT_ONCE, "Searching lags", progress):
         profile = synchrony.lag_profile(trials[group], pairs[block], reach, rate)
         timings[group, block, 2] = profile.argmax(axis=1) - reach
     return grouped_features(epochs, measure, rate, timings)
+
+
+def blank_timings(groups: int, pairs: int) -> Ints:
+    """(groups, pairs, 5). More than a model may hold are refused here, before a long search."""
+    check_count(groups * pairs, MAX_TIMINGS, "timings")
+    return np.zeros((groups, pairs, 5), dtype=np.int64)
 
 
 def grouped_features(epochs: Floats, measure: str, rate: float, timings: Ints) -> SynchronyFeatures:

@@ -5,7 +5,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from bci_stream.calibration.classifiers import Classifier
 from bci_stream.calibration.methods.base import FeatureRecipe, MeasureName
-from bci_stream.calibration.methods.lag_sync import grouped_features
+from bci_stream.calibration.methods.lag_sync import blank_timings, grouped_features
 from bci_stream.calibration.methods.pairs import all_pairs
 from bci_stream.calibration.methods.search import (
     best_of_each,
@@ -50,7 +50,7 @@ def find_bursts(
     reach = in_samples("max_lag", max_lag, rate, 0, samples // 2)
     starts = min(round(max_latency * rate), samples - width) + 1
     trials = by_band_and_class(epochs, labels)
-    timings = np.empty((len(trials), len(pairs), 5), dtype=np.int64)
+    timings = blank_timings(len(trials), len(pairs))
     size = CELLS_AT_ONCE // ((2 * reach + 1) * starts)
     for group, block in blocks(len(trials), len(pairs), size, "Searching short-lived synchrony", progress):
         maps = synchrony.sliding_map(trials[group], pairs[block], reach, width, starts, rate)

@@ -15,6 +15,9 @@ BOTH_CLASSES = -1  # in place of a class index, for a timing that belongs to nei
 POWER_FLOOR = 1e-20  # of a levelled epoch; keeps the logarithm of a silent channel finite
 FAINTEST = 1e-8  # the least share of a trial's mean power that a signal counts for in its level
 TRIALS_AT_ONCE = 16
+# Rows of a model file compress to almost nothing, so its size alone does not limit the memory they need.
+MAX_TIMINGS = 2**17  # both classes of every pair of 256 channels, in two bands
+MAX_WORKING_VALUES = 2**24  # held at once for one trial
 
 
 class Features(Part):
@@ -84,6 +87,11 @@ def require(condition: object, problem: str) -> None:
     """Refuse a part whose arrays do not fit together."""
     if not condition:
         raise ValueError(problem)
+
+
+def check_count(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(f"{count:,} {what} are over the limit of {most:,}. Use fewer channels or bands.")
 
 
 def within(indices: Ints, low: int, high: int) -> bool:

@@ -1,5 +1,6 @@
 """Statistics of the synchrony within clusters of channels."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Self
 
@@ -7,7 +8,14 @@ import numpy as np
 from pydantic import model_validator
 
 from bci_stream.decoding.decoder import LABELS, Learned
-from bci_stream.decoding.features.base import Selectable, require, strongest_first, within
+from bci_stream.decoding.features.base import (
+    MAX_WORKING_VALUES,
+    Selectable,
+    check_count,
+    require,
+    strongest_first,
+    within,
+)
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
 from bci_stream.decoding.parts import IntArray
 from bci_stream.decoding.signal import Signal
@@ -15,6 +23,7 @@ from bci_stream.dsp.arrays import Floats, Ints
 
 SUMMARIES = ("mean", "minimum", "lower quartile", "median", "upper quartile", "maximum")
 CLUSTERS_DESCRIBED = 10
+MAX_CLUSTERS = 2**14
 
 
 class ClusterFeatures(Selectable):
@@ -41,18 +50,23 @@ class ClusterFeatures(Selectable):
             and within(self.groups[:, 1], 0, 2),
             "a feature names a cluster, class or statistic that does not exist",
         )
-        require(all(len(pairs) for pairs in self.pairs), "a cluster holds no channel pair")
+        check_count(len(self.groups), MAX_CLUSTERS, "clusters")
+        check_count(self.size, MAX_CLUSTERS * len(SUMMARIES), "statistics of clusters")
+        sizes = [len(pairs) for pairs in self._find_pairs()]
+        require(all(sizes), "a cluster holds no channel pair")
+        check_count(sum(sizes), MAX_WORKING_VALUES, "pairs in clusters")
         return self
 
     @cached_property
     def pairs(self) -> list[Ints]:
         """For each cluster, the rows of `synchrony` that lie in it."""
+        return list(self._find_pairs())
+
+    def _find_pairs(self) -> Iterator[Ints]:
         first, second = self.synchrony.timings[:, :2].T
         bands, classes = self.synchrony.bands, self.synchrony.classes
-        return [
-            np.flatnonzero(inside[first] & inside[second] & (bands == band) & (classes == label))
-            for inside, (band, label) in zip(self.members != 0, self.groups, strict=True)
-        ]
+        for inside, (band, label) in zip(self.members != 0, self.groups, strict=True):
+            yield np.flatnonzero(inside[first] & inside[second] & (bands == band) & (classes == label))
 
     @property
     def size(self) -> int:

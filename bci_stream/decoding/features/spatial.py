@@ -6,7 +6,15 @@ import numpy as np
 from pydantic import model_validator
 
 from bci_stream.decoding.decoder import Learned
-from bci_stream.decoding.features.base import POWER_FLOOR, Features, covariances, require, strongest_first
+from bci_stream.decoding.features.base import (
+    MAX_WORKING_VALUES,
+    POWER_FLOOR,
+    Features,
+    check_count,
+    covariances,
+    require,
+    strongest_first,
+)
 from bci_stream.decoding.parts import FloatArray
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
@@ -91,6 +99,7 @@ def check_filters(filters: Floats, shape: tuple[int, int, int]) -> None:
         filters.ndim == 3 and filters.size and filters.shape[::2] == shape[:2],
         "the spatial filters do not match the epoch",
     )
+    check_count(filters[..., 0].size * shape[2], MAX_WORKING_VALUES, "spatially filtered samples")
 
 
 def describe_filters(filters: Floats, signal: Signal) -> list[str]:

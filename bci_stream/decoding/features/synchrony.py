@@ -1,14 +1,16 @@
 """Synchrony between channel pairs, each at its own lag and window."""
 
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import PositiveFloat, model_validator
+from pydantic import Field, model_validator
 
 from bci_stream.decoding.decoder import Learned, Timing
 from bci_stream.decoding.features.base import (
     BOTH_CLASSES,
+    MAX_TIMINGS,
     Selectable,
+    check_count,
     class_name,
     require,
     spans_fit,
@@ -18,6 +20,7 @@ from bci_stream.decoding.features.base import (
 from bci_stream.decoding.parts import IntArray
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.limits import MAX_RATE
 from bci_stream.measures.registry import get_measure
 
 
@@ -27,7 +30,7 @@ class SynchronyFeatures(Selectable):
     kind = "synchrony-features"
 
     measure: str
-    rate: PositiveFloat
+    rate: Annotated[float, Field(gt=0, le=MAX_RATE)]
     timings: IntArray  # (features, 5): first channel, second channel, lag, start, length; in samples
     bands: IntArray  # (features,)
     classes: IntArray  # (features,): the class each timing was learned for, or BOTH_CLASSES
@@ -42,6 +45,7 @@ class SynchronyFeatures(Selectable):
             and self.timings.shape == (self.size, 5),
             "the timings, bands and classes do not match",
         )
+        check_count(self.size, MAX_TIMINGS, "timings")
         require(
             within(self.bands, 0, bands)
             and within(self.classes, BOTH_CLASSES, 2)

@@ -8,7 +8,9 @@ from pydantic import model_validator
 from bci_stream.decoding.decoder import Learned, Timing
 from bci_stream.decoding.features.base import (
     BOTH_CLASSES,
+    MAX_TIMINGS,
     Selectable,
+    check_count,
     class_name,
     require,
     spans_fit,
@@ -37,6 +39,7 @@ class WindowFeatures(Selectable):
             self.classes.ndim == 1 and self.windows.shape == (self.size, 4),
             "the windows and classes do not match",
         )
+        check_count(self.size, MAX_TIMINGS, "windows")
         band, channel, start, length = self.windows.T
         require(
             within(band, 0, self.shape[0])
