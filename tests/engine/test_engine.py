@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
-from bci_stream import Decision, Engine, InputError, predict
+from bci_stream import Decision, Engine, InputError, calibrate, predict
 from bci_stream.calibration.simulation import CHANNELS, RATE, simulate
 from bci_stream.recordings.recording import Marker
 
@@ -181,3 +181,8 @@ def test_confidence_decides_at_the_first_progress_that_reaches_it(simulated_mode
 def test_bad_input_is_named(simulated_model, act, words):
     with pytest.raises(InputError, match=words):
         act(simulated_model)
+
+
+def test_confidence_is_refused_for_a_recipe_that_scores_only_whole_trials():
+    with pytest.raises(InputError, match="whole trials"):
+        Engine(calibrate(simulate(10), "csp", settings={"folds": 0}), confidence=0.8)

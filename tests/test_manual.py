@@ -1,0 +1,49 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import bci_stream
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [
+    ROOT / "README.md",
+    *(page for name in ("docs", "docker", "models") for page in (ROOT / name).glob("*.md")),
+]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_every_public_name_imports_and_is_documented():
+    manual = (ROOT / "docs" / "api.md").read_text()
+    for name in bci_stream.__all__:
+        assert getattr(bci_stream, name).__doc__ and f"`{name}" in manual, name
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {".".join(file.parent.relative_to(ROOT).parts) for file in ROOT.glob("bci_stream/**/*.py")}
+    assert found <= set(listed)
+
+
+def test_the_python_in_the_readme_runs(data, tmp_path, monkeypatch, capsys):
+    for file in (data / "physionet").glob("S007*"):
+        (tmp_path / file.name).symlink_to(file)
+    monkeypatch.chdir(tmp_path)
+    code = re.search(
+        r"```python\n(.*?)for decision in bci_stream.subscribe", (ROOT / "README.md").read_text(), re.S
+    )
+    exec(code[1], {})
+    assert re.fullmatch(r"(left|right) left=\S+ right=\S+\n", capsys.readouterr().out)
