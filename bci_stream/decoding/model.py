@@ -52,7 +52,7 @@ class Model(Part):
             "rate": self.signal.rate,
             "bands": plain(self.signal.bands),
             "window": list(self.signal.window),
-            "markers": {"left": list(self.markers.left), "right": list(self.markers.right)},
+            "markers": self.markers.spelt(),
             "calibration": plain(self.calibration),
             "self_paced": self.self_paced and self.self_paced.describe(),
             **self.learned.model_dump(mode="json"),

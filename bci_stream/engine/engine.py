@@ -46,6 +46,10 @@ class Engine:
         self._progress, self._offset = progress, marker_offset
         self._enough = math.log(confidence / (1 - confidence)) / model.scale if confidence else math.inf
         self._session = model.decoder.start(model.signal, adapt)
+        if confidence and type(self._session.open(self._session.snapshot())).advance is Trial.advance:
+            raise InputError(
+                "--confidence needs a model of the `default` recipe: the others score only whole trials."
+            )
         self._decided: OrderedDict[int, Trial] = OrderedDict()
         self._cue_id = self._seq = 0
         self._begin(model.signal.channels if channels is None else channels, rate or model.signal.rate)

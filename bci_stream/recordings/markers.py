@@ -70,7 +70,14 @@ class MarkerMap:
         return "left" if marker in self.left else "right" if marker in self.right else None
 
     def __str__(self) -> str:
-        return f"left = {', '.join(self.left)}; right = {', '.join(self.right)}"
+        return "; ".join(f"{side} = {', '.join(markers)}" for side, markers in self.spelt().items())
+
+    def spelt(self) -> dict[str, list[str]]:
+        """For people to read: a code such as T1 gets its capital back."""
+        return {
+            side: [text.upper() if re.fullmatch(r"[a-z][0-9]+", text) else text for text in markers]
+            for side, markers in (("left", self.left), ("right", self.right))
+        }
 
 
 class _Usual(MarkerMap):

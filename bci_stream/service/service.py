@@ -39,7 +39,7 @@ class Service:
         self.acquisition = Acquisition(self.pipeline, settings.eeg, settings.markers)
         self.listen(self.hub, self.metrics)
         self._allowance, self._asked = float(MAX_CUES_PER_SECOND), 0.0
-        warm_up(self.pipeline.model)
+        warm_up(self.pipeline.model, settings.confidence)
 
     def listen(self, *listeners: Listener) -> None:
         """Add outputs, before `start`."""
@@ -79,10 +79,10 @@ class Service:
         return self.call(lambda: self.pipeline.cue(time, request.target))
 
 
-def warm_up(model: Model) -> None:
+def warm_up(model: Model, confidence: float | None = None) -> None:
     """Decode a trial of resampled noise, so that no kernel is compiled or loaded for the first cue."""
     rate = 2 * model.signal.rate
-    engine = Engine(model, rate=rate, progress=True)
+    engine = Engine(model, rate=rate, progress=True, confidence=confidence)
     engine.cue(1.0)
     shape = round((model.signal.window[1] + 2) * rate), len(model.signal.channels)
     engine.push(np.random.default_rng(0).standard_normal(shape))
