@@ -8,7 +8,7 @@ COPY calibration calibration
 COPY models models
 RUN pip install --no-cache-dir . && useradd --create-home --uid 1000 bci
 
-USER bci
+USER 1000
 WORKDIR /home/bci
 ENV NUMBA_CACHE_DIR=/home/bci/.cache/numba
 EXPOSE 8000
