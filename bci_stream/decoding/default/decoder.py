@@ -38,11 +38,13 @@ class DefaultDecoder(Decoder):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        channels = len(self.picks)
-        if self.weights.shape[1:] != self.reference.shape or self.reference.shape[1:] != (channels, channels):
-            raise ValueError("the weights do not match the channels")
+        channels, bands = self.picks.size, self.prior.emphasis.size
         if not 2 <= channels <= MOST_CHANNELS:
             raise ValueError(f"the default decoder takes 2 to {MOST_CHANNELS} channels")
+        if not self.weights.shape[1:] == self.reference.shape == (bands, channels, channels):
+            raise ValueError("the weights do not match the channels")
+        if self.prior.mirror.shape != self.picks.shape:
+            raise ValueError("the prior does not match the channels")
         return self
 
     def start(self, signal: Signal, adapt: bool = True) -> Session:

@@ -4,15 +4,16 @@ import hashlib
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
+from typing import Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bci_stream.decoding.default.centring import UNSURE_BLOCKS
 from bci_stream.decoding.default.contrast import Contrast, whitened_mixing
 from bci_stream.decoding.default.decoder import MOST_CHANNELS, DefaultDecoder
 from bci_stream.decoding.default.prior import Prior
-from bci_stream.decoding.default.slots import by_span
+from bci_stream.decoding.default.slots import by_span, lag_times, slot_times, spans
 from bci_stream.decoding.default.timings import Lags, Windows
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.model_file import damaged, read_part, write_part
@@ -51,6 +52,22 @@ class Population(Part):
     trials: int
     accuracy: float | None = None  # on people held out, with no calibration
     fingerprints: tuple[str, ...]  # of the training recordings
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        (bands, electrodes, _), motor = self.signal.shape, len(self.motor)
+        slots, lags = len(slot_times(self.signal)), len(lag_times(self.signal))
+        shapes = (
+            (self.covariance, (bands, electrodes, electrodes)),
+            (self.contrast.tangents, (slots, bands, motor, motor)),
+            (self.contrast.lags, (bands, lags, motor, motor)),
+            (self.contrast.entropies, (slots, bands, motor)),
+            (self.lag_spread, (bands, lags, 1, 1)),
+            (self.window_spread, (bands, 1, len(spans(slots)))),
+        )
+        if motor > MOST_CHANNELS or any(array.shape != shape for array, shape in shapes):
+            raise ValueError("its arrays do not match its electrodes, bands and window")
+        return self
 
     def includes(self, recording: Recording) -> bool:
         """Whether the model was trained on this recording."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
 from bci_stream.decoding.default.geometry import spectral
 from bci_stream.decoding.parts import FloatArray, IntArray, Part
@@ -40,6 +41,14 @@ class Prior(Part):
     focus: FloatArray  # (channels, channels)
     mirror: IntArray  # (channels,)
     emphasis: FloatArray  # (bands,)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.focus.shape != 2 * self.mirror.shape or self.emphasis.ndim != 1:
+            raise ValueError("the prior's arrays do not match")
+        if not np.array_equal(np.sort(self.mirror), np.arange(self.mirror.size)):
+            raise ValueError("each channel needs one mirror image")
+        return self
 
     @classmethod
     def around(cls, pattern: Floats, channels: Sequence[str]) -> Self:

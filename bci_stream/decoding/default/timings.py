@@ -20,17 +20,20 @@ class Timings(Part):
     """A few cells of a table of candidates, strongest first. Their score is a weighted sum."""
 
     kept: ClassVar[int]
+    axes: ClassVar[int]  # of the table
     channel_axes: ClassVar[tuple[int, ...]]
 
-    cells: IntArray  # (timings, the table's dimensions)
+    cells: IntArray  # (timings, axes)
     weights: FloatArray
     centres: FloatArray  # each one's value midway between the classes
     strengths: FloatArray | None = None  # Fisher ratios on a person's own trials
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not len(self.cells) == len(self.weights) == len(self.centres) <= MOST_TIMINGS:
-            raise ValueError(f"each timing needs one weight, and there may be {MOST_TIMINGS} at most")
+        if (count := self.weights.size) > MOST_TIMINGS:
+            raise ValueError(f"there may be {MOST_TIMINGS} timings at most")
+        if self.cells.shape != (count, self.axes) or not self.weights.shape == self.centres.shape == (count,):
+            raise ValueError("each timing needs one cell, one weight and one centre")
         return self
 
     @classmethod
@@ -63,6 +66,7 @@ class Lags(Timings):
 
     kind = "default-lags"
     kept = 12
+    axes = 4
     channel_axes = (2, 3)
 
     @staticmethod
@@ -104,6 +108,7 @@ class Windows(Timings):
 
     kind = "default-windows"
     kept = 6
+    axes = 3
     channel_axes = (1,)
 
     @staticmethod
