@@ -29,10 +29,11 @@ def load_recipe(recipe: str | Path = "default", settings: Mapping[str, Any] | No
         _keyword(key).replace("-", "_"): value for key, value in (*own.items(), *(settings or {}).items())
     }
     method = keys["method"] = _method(recipe, keys.get("method"))
-    shipped = resources.files("bci_stream.recipes").joinpath(f"{method}.toml").read_text("utf-8")
+    file = resources.files("bci_stream.recipes") / f"{method}.toml"
+    shipped = tomllib.loads(file.read_text("utf-8")) if file.is_file() else {}
     kind: type[Recipe] = pkgutil.resolve_name(METHODS[method])
     try:
-        return _validate(kind, tomllib.loads(shipped) | keys)
+        return _validate(kind, shipped | keys)
     except ValidationError as error:
         problem = error.errors()[0]
         if not problem["loc"]:
