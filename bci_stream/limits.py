@@ -8,6 +8,7 @@ MAX_BANDS = 32
 MAX_FILTERED_RATE = 2**21  # bands × channels × working rate
 MAX_SPEED = 1000
 MAX_WINDOW_SECONDS = 20
+FEWEST_TRIALS = 5  # of each class, to calibrate
 MAX_MODEL_BYTES = 256 * 2**20
 MAX_MESSAGE_BYTES = 16 * 2**10
 MAX_CUES_PER_SECOND = 50

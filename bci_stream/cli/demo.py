@@ -21,6 +21,7 @@ def run(
     speed: options.Speed = 1.0,
     cues: Annotated[int | None, Option(metavar="N", min=1, help="Stop after this many decisions.")] = None,
     port: options.Port = options.PORT,
+    data_dir: options.DataDir = options.DATA_DIR,
     no_browser: options.NoBrowser = False,
 ) -> None:
     """Try everything, with no hardware."""
@@ -58,7 +59,7 @@ def run(
             say("One recording leaves none to calibrate on, so the population model decides.")
         settings = Settings(eeg=name, left=left, right=right, channel_names=names)
         service = Service(model, settings, player if isinstance(player, SimulatedAmplifier) else None)
-        server = Server(service, door, lambda: announce(door, not no_browser))
+        server = Server(service, door, lambda: announce(door, not no_browser), data_dir)
         service.listen(Scoreboard(cues, lambda: setattr(server, "should_exit", True), simulated=not files))
         with playing(player):
             server.serve_forever()

@@ -50,7 +50,11 @@ Markers = Annotated[
 Speed = Annotated[float, Option("--speed", metavar="X", help="Play this many times faster than life.")]
 Port = Annotated[int, Option("--port", metavar="N", help="The port to listen on; 0 picks a free one.")]
 NoBrowser = Annotated[bool, Option("--no-browser", help="Do not open the page.")]
+DataDir = Annotated[
+    Path, Option("--data-dir", metavar="DIR", help="Where the page saves recordings and models.")
+]
 PORT = 8000
+DATA_DIR = Path("bci-stream-data")
 
 
 def names(text: str | None) -> tuple[str, ...]:

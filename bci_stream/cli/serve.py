@@ -58,6 +58,7 @@ def run(
         Path | None, Option(metavar="FILE", help="Serve HTTPS with this certificate.")
     ] = None,
     tls_key: Annotated[Path | None, Option(metavar="FILE", help="The certificate's private key.")] = None,
+    data_dir: options.DataDir = options.DATA_DIR,
     no_browser: options.NoBrowser = False,
 ) -> None:
     """Decode live EEG, and send decisions to WebSocket subscribers."""
@@ -112,4 +113,4 @@ def run(
             service.listen(RecordingListener(record, overwrite))
         if tuning:
             service.listen(SelfPacedListener(service.pipeline, tuning))
-        Server(service, door, lambda: announce(door, not no_browser)).serve_forever()
+        Server(service, door, lambda: announce(door, not no_browser), data_dir).serve_forever()

@@ -7,12 +7,14 @@ from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import MARKERS_SUFFIX
 from bci_stream.lsl.library import pylsl
 
+OWN_SOURCE = "bci-stream:"  # begins the source id of a replay or a simulated amplifier
+
 
 def eeg_outlet(
     name: str, labels: Sequence[str], rate: float, speed: float = 1.0, kind: str = "float32"
 ) -> Any:
     """A pylsl outlet for samples in µV. `speed` tells our own inlets that its time runs faster than life."""
-    info = _info(name, "EEG", len(labels), rate, kind, f"bci-stream:{name}")
+    info = _info(name, "EEG", len(labels), rate, kind, OWN_SOURCE + name)
     channels = info.desc().append_child("channels")
     for label in labels:
         channels.append_child("channel").append_child_value("label", label).append_child_value(
@@ -25,7 +27,7 @@ def eeg_outlet(
 def marker_outlet(eeg_name: str) -> Any:
     """A pylsl outlet for the markers that belong to an EEG stream."""
     name = eeg_name + MARKERS_SUFFIX
-    return text_outlet(name, "Markers", f"bci-stream:{name}")
+    return text_outlet(name, "Markers", OWN_SOURCE + name)
 
 
 def text_outlet(name: str, stream_type: str, source_id: str) -> Any:

@@ -8,10 +8,11 @@ from fastapi import FastAPI, Request, Response, WebSocket
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import HTMLResponse, JSONResponse
 
-from bci_stream.calibration.report.page import render_report
 from bci_stream.errors import InputError
 from bci_stream.service.access import Access, Gate
 from bci_stream.service.messages import Cue, CueRequest, Status, parse_request
+from bci_stream.service.page.routes import page_router
+from bci_stream.service.page.visit import Page
 from bci_stream.service.schema import events_schema
 from bci_stream.service.service import Service, TooManyCues
 from bci_stream.service.subscription import subscribe
@@ -20,11 +21,12 @@ _NO_SCRIPTS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe
 _CUE_BODY = {"requestBody": {"content": {"application/json": {"schema": CueRequest.model_json_schema()}}}}
 
 
-def create_app(service: Service, access: Access) -> FastAPI:
+def create_app(service: Service, access: Access, page: Page) -> FastAPI:
     # FastAPI's own /docs would run a script from another site beside the brain data.
     app = FastAPI(title="bci-stream", version=version("bci-stream"), docs_url=None, redoc_url=None)
     app.add_middleware(CORSMiddleware, allow_origins=access.origins, allow_methods=["*"], allow_headers=["*"])
     app.add_middleware(Gate, access=access)
+    app.include_router(page_router(page, access))
 
     @app.exception_handler(InputError)
     async def refuse(request: Request, error: InputError) -> Response:
@@ -46,8 +48,10 @@ def create_app(service: Service, access: Access) -> FastAPI:
         return service.pipeline.model.describe()
 
     @app.get("/v1/report", response_class=HTMLResponse)
-    async def report() -> Response:
+    def report() -> Response:  # not async: it runs beside the event loop
         """The same as a page, with pictures."""
+        from bci_stream.calibration.report.page import render_report
+
         return HTMLResponse(render_report(service.pipeline.model), headers=_NO_SCRIPTS)
 
     @app.get("/v1/schema")

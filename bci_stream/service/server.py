@@ -14,6 +14,7 @@ from bci_stream.errors import InputError
 from bci_stream.limits import MAX_MESSAGE_BYTES
 from bci_stream.service.access import Access
 from bci_stream.service.app import create_app
+from bci_stream.service.page.visit import Page
 from bci_stream.service.service import Service
 
 SEND_BUFFER_BYTES = (
@@ -50,11 +51,18 @@ class Door:
 
 
 class Server(uvicorn.Server):
-    """`serve_forever` ends on Ctrl-C, or when `should_exit` is set."""
+    """`serve_forever` ends on Ctrl-C, or when `should_exit` is set. The page saves in `data_dir`."""
 
-    def __init__(self, service: Service, door: Door, ready: Callable[[], object] = lambda: None) -> None:
+    def __init__(
+        self,
+        service: Service,
+        door: Door,
+        ready: Callable[[], object] = lambda: None,
+        data_dir: Path = Path(),
+    ) -> None:
+        self._page = Page(service, data_dir)
         config = uvicorn.Config(
-            create_app(service, door.access),
+            create_app(service, door.access, self._page),
             lifespan="off",
             log_config=None,
             log_level="error",  # lower levels print addresses, and a token may be in one
@@ -83,6 +91,7 @@ class Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         await asyncio.to_thread(self._service.stop)  # subscribers first get the refusals of waiting cues
         await super().shutdown(sockets)
+        self._page.calibration.close()
 
 
 def _check_certificate(cert: Path | None, key: Path | None) -> None:

@@ -2,11 +2,14 @@
 
 import asyncio
 import os
+import shlex
 from pathlib import Path
 from typing import Any
 
+from bci_stream.decoding.decoder import LABELS
 from bci_stream.decoding.model import load_model
 from bci_stream.errors import InputError
+from bci_stream.limits import FEWEST_TRIALS
 from bci_stream.lsl.discovery import OUTPUT_SOURCE
 from bci_stream.lsl.outlets import text_outlet
 from bci_stream.recordings.recording import Marker
@@ -52,7 +55,8 @@ class Calibration:
             "next": next(iter(sitting.plan), None),
             "seconds": IMAGERY_SECONDS,
             "progress": training and (training.stage, training.done),
-            "model": self._model and str(self._model),
+            "trainable": min(map(sitting.done.count, LABELS)) >= FEWEST_TRIALS,
+            "command": self._model and f"bci-stream serve {shlex.quote(str(self._model))}",
             "problem": self._problem,
         }
 
@@ -143,7 +147,8 @@ class Calibration:
 
     def restore(self, name: str) -> None:
         """Take up a calibration that a restart of the service cut short."""
-        if self._sitting is None and (sitting := Sitting.load(self._root / name)):
+        sitting = Sitting.load(self._root / name)
+        if sitting and not self._sitting and sitting.simulated == (self._service.simulator is not None):
             self._sitting, self._problem = sitting, "The service restarted. Your trials were kept."
 
     def forget(self) -> None:

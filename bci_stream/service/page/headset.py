@@ -1,35 +1,31 @@
 """The EEG source as the page sees it, whether or not it fits the model."""
 
 import contextlib
-import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import NDArray
-
 from bci_stream.dsp import montage
-from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.frontend import check_source
 from bci_stream.errors import InputError
 from bci_stream.lsl.acquisition import Source
+from bci_stream.lsl.finder import Finder
+from bci_stream.lsl.outlets import OWN_SOURCE
 from bci_stream.service.listener import Listener
 from bci_stream.service.service import Service
 
 if TYPE_CHECKING:
     from bci_stream.lsl.amplifier import SimulatedAmplifier
 
-SILENT_SECONDS = 1.0
 
-
-class Headset(Listener):
+class Headset:
     def __init__(self, service: Service) -> None:
-        self.service, self._pipeline, self._finder = service, service.pipeline, service.acquisition.finder
-        self._heard = -math.inf
+        self.service, self._pipeline = service, service.pipeline
         self._named: tuple[object, tuple[str, ...]] = (None, ())
 
-    def eeg(self, samples: NDArray[Any], stamps: Floats) -> None:
-        self._heard = self._pipeline.clock()
+    @property
+    def _finder(self) -> Finder:
+        return self.service.acquisition.finder
 
     @property
     def source(self) -> Source | None:
@@ -42,12 +38,20 @@ class Headset(Listener):
 
     @property
     def flowing(self) -> bool:
-        return self.source is not None and self._pipeline.clock() - self._heard < SILENT_SECONDS
+        return self.source is not None and not self._finder.stalled
 
     @property
     def simulator(self) -> "SimulatedAmplifier | None":
         source = self.source
         return self.service.simulator if source and source.name == self._pipeline.settings.eeg else None
+
+    @property
+    def replayed(self) -> bool:
+        """Whether the source is a recording that this program plays."""
+        inlet = self._finder.found.eeg
+        return bool(
+            inlet and inlet.stream.source_id.startswith(OWN_SOURCE) and self.source and not self.simulator
+        )
 
     def names(self, source: Source) -> tuple[str, ...]:
         """A name for each channel, or "" for one that is no EEG or is dropped."""
@@ -118,6 +122,8 @@ class Headset(Listener):
         """Take an output away. This does not wait, for the pipeline may have stopped."""
 
         def remove() -> None:
-            self._pipeline.listeners = tuple(each for each in self._pipeline.listeners if each is not listener)
+            self._pipeline.listeners = tuple(
+                each for each in self._pipeline.listeners if each is not listener
+            )
 
         self.service.acquisition.call(remove)

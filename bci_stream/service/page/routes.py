@@ -7,7 +7,6 @@ from fastapi import APIRouter, HTTPException, Request, Response, WebSocket
 
 from bci_stream.service.access import COOKIE, Access
 from bci_stream.service.page.visit import Page, Visit
-from bci_stream.service.service import Service
 from bci_stream.service.subscription import POLICY_VIOLATION, TRY_AGAIN_LATER
 
 MOST_PAGES = 16
@@ -23,11 +22,9 @@ _HEADERS = {
 }
 
 
-def page_router(service: Service, access: Access) -> APIRouter:
-    """The JavaScript client, and the page if the service has a `Page` among its listeners."""
+def page_router(page: Page, access: Access) -> APIRouter:
     router = APIRouter(include_in_schema=False)
     files = {file.name: file for file in (resources.files("bci_stream.service") / "web").iterdir()}
-    page = next((each for each in service.pipeline.listeners if isinstance(each, Page)), None)
     visits: set[Visit] = set()
 
     def send(name: str) -> Response:
@@ -38,9 +35,6 @@ def page_router(service: Service, access: Access) -> APIRouter:
     @router.get("/bci-stream.js")
     async def client() -> Response:
         return send("bci-stream.js")
-
-    if page is None:
-        return router
 
     @router.get("/")
     async def index(request: Request) -> Response:

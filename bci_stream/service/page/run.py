@@ -19,8 +19,11 @@ class Run(RecordingListener):
         self.shown: Marker | None = None  # the cue of the trial under way
 
     def begin(self, source: Source, model: Model | None) -> None:
-        labels = source.labels if any(map(is_electrode, source.labels)) else self.names
-        super().begin(source._replace(labels=labels) if source == self.source else source, model)
+        if source == self.source and not any(map(is_electrode, source.labels)):
+            # A channel that is left out is still recorded, under a label that no reader takes for EEG.
+            labels = tuple(name or f"other{number}" for number, name in enumerate(self.names, 1))
+            source = source._replace(labels=labels)
+        super().begin(source, model)
 
     def marker(self, marker: Marker) -> None:
         """Other programs' markers could pass for our cues."""

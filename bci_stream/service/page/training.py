@@ -20,7 +20,9 @@ _BELOW_NORMAL_PRIORITY = 0x4000
 class Training:
     """Calibrates on `files` and saves the model at `output`."""
 
-    def __init__(self, files: Sequence[Path], output: Path, names: Sequence[str], marker_offset: float) -> None:
+    def __init__(
+        self, files: Sequence[Path], output: Path, names: Sequence[str], marker_offset: float
+    ) -> None:
         self.stage, self.done = "Starting", 0.0
         context = multiprocessing.get_context("spawn")
         self._news, theirs = context.Pipe(duplex=False)
@@ -49,14 +51,22 @@ class Training:
         self._process.kill()
 
 
-def _train(news: Any, files: Sequence[Path], output: Path, names: Sequence[str], marker_offset: float) -> None:
+def _train(
+    news: Any, files: Sequence[Path], output: Path, names: Sequence[str], marker_offset: float
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the service's to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _give_way()
     try:
         from bci_stream.calibration.calibrate import calibrate
 
-        model = calibrate(files, marker_offset=marker_offset, progress=lambda *progress: news.send(progress))
+        model = calibrate(
+            files,
+            left="left",
+            right="right",
+            marker_offset=marker_offset,
+            progress=lambda *progress: news.send(progress),
+        )
         model.named(names).save(output)
     except InputError as error:
         news.send(str(error))

@@ -23,22 +23,18 @@ WISH_SECONDS = 30.0
 
 
 class Page(Headset):
-    """What all open pages share. Give one to `Service.listen`, and the service serves the page."""
+    """What all open pages share. It adds nothing to the pipeline until one of them watches or records."""
 
     def __init__(self, service: Service, folder: Path) -> None:
         super().__init__(service)
         self.calibration = Calibration(self, folder.expanduser().absolute())
 
-    def close(self) -> None:
-        self.calibration.close()
-
 
 class Command(BaseModel):
-    """Each is answered by a reply with its id, after the state that it led to."""
+    """Each is answered by a reply, in order, after the state that it led to."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
-    id: int
     type: Literal[
         "view", "choose", "name", "imagine", "record", "show", "keep", "pause", "train", "restore", "forget"
     ]  # fmt: skip
@@ -64,26 +60,27 @@ class Visit:
         try:
             with contextlib.suppress(WebSocketDisconnect, RuntimeError):  # it has gone
                 while (message := await self._socket.receive())["type"] == "websocket.receive":
-                    reply = await self._answer(message.get("text") or "")
+                    error = await self._answer(message.get("text") or "")
                     await self._tell()
-                    await self._socket.send_json({"type": "reply", **reply})
+                    await self._socket.send_json({"type": "reply", "error": error})
         finally:
             async with self._calibration.lock:
                 ticking.cancel()
                 self._unwatch()
                 await self._calibration.pause(self, "The page was closed or reloaded.")
 
-    async def _answer(self, text: str) -> dict[str, Any]:
+    async def _answer(self, text: str) -> str | None:
+        """Why the command was refused, if it was."""
         try:
             command = Command.model_validate_json(text)
         except ValidationError as error:
-            return {"id": None, "error": error.errors()[0]["msg"]}
+            return error.errors()[0]["msg"]
         try:
             async with self._calibration.lock:
                 await self._obey(command)
         except InputError as error:
-            return {"id": command.id, "error": str(error)}
-        return {"id": command.id}
+            return str(error)
+        return None
 
     async def _obey(self, command: Command) -> None:
         page, calibration = self._page, self._calibration
@@ -128,7 +125,12 @@ class Visit:
         async with self._telling:
             page, source = self._page, self._page.source
             watching = self._step == "connect"
-            watched = source and (source, page.names(source), watching, page.service.pipeline.model.channel_names)
+            watched = source and (
+                source,
+                page.names(source),
+                watching,
+                page.service.pipeline.model.channel_names,
+            )
             if watched != self._watched or not self._sent:
                 self._unwatch()
                 self._watched, message = watched, source and page.describe_source(source)
@@ -154,6 +156,7 @@ class Visit:
             "streams": self._page.describe_streams(),
             "flowing": self._page.flowing,
             "simulated": self._page.simulator is not None,
+            "replayed": self._page.replayed,
             "model": id(self._page.service.pipeline.model),
             "calibration": self._calibration.describe() | {"mine": self._calibration.owner is self},
         }

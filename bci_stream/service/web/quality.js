@@ -1,0 +1,69 @@
+// The head map of signal quality, and what to fix. Each fault has a sign and a word as well as a colour.
+
+import { $, element, fill, plural, shape, write } from "./dom.js";
+
+const RING = 128; // from Cz to the ring through Fpz, T8 and Oz
+const RIM = 152;
+const MOST_NAMED = 12;
+
+export const SIGNS = { good: "✓", flat: "–", railed: "↑", noisy: "!", mains: "~" };
+const FIXES = {
+  flat: ["Flat", "Nothing is coming through. Plug the lead in, and switch its channel on."],
+  railed: ["Railed", "The amplifier is at its limit. Part the hair, add gel and press the electrode down."],
+  noisy: ["Noisy", "Sit still and relax your jaw and brow. If it stays, reseat the electrode and fix its lead."],
+  mains: ["Mains hum", "Improve the contact, run on battery, and move away from chargers and power cables."],
+};
+
+/** `words` has each channel's quality, or nothing while that is unknown. */
+export function showQuality(channels, words, flowing) {
+  const rated = channels.map((channel, index) => ({ ...channel, word: words[index] ?? "unknown" }));
+  drawHead(rated.filter(({ place }) => place));
+  const unplaced = rated.filter(({ place }) => !place);
+  write("unplaced", unplaced.length && `Not on the map, as their places are unknown: ${list(unplaced)}.`);
+
+  const bad = rated.filter(({ word }) => word in FIXES);
+  const [tone, summary] = !words.length
+    ? ["", flowing ? "Measuring…" : "No signal"]
+    : bad.length
+      ? ["caution", `${bad.length} of ${plural(rated.length, "channel")} to fix`]
+      : ["good", "Every channel looks good"];
+  $("quality").className = `pill ${tone}`;
+  write("quality", summary);
+
+  const faults = Object.entries(FIXES).flatMap(([word, [title, fix]]) => {
+    const found = bad.filter((channel) => channel.word === word);
+    const shared = found.length > rated.length / 2 ? " With so many, check the reference and ground first." : "";
+    return found.length ? [[word, `${title}: ${list(found)}`, fix + shared]] : [];
+  });
+  fill($("faults"), faults, ([word, title, fix]) =>
+    element("li", "", sign(word), element("b", "", title), element("span", "note", fix)),
+  );
+}
+
+export function sign(word) {
+  return Object.assign(element("i", `sign-of ${word}`, SIGNS[word] ?? ""), { ariaHidden: true });
+}
+
+function list(channels) {
+  const names = channels.slice(0, MOST_NAMED).map(({ name }) => name);
+  return names.join(", ") + (channels.length > MOST_NAMED ? ` and ${channels.length - MOST_NAMED} more` : "");
+}
+
+function drawHead(channels) {
+  const points = channels.map(({ name, word, place: [right, forward] }) => {
+    const scale = Math.min(RING, RIM / Math.hypot(right, forward));
+    return { name, word, x: right * scale, y: -forward * scale };
+  });
+  const gaps = points.flatMap((a, index) => points.slice(index + 1).map((b) => Math.hypot(a.x - b.x, a.y - b.y)));
+  const size = gaps.reduce((least, gap) => Math.min(least, Math.max(gap / 30, 0.72)), 1.15);
+  fill($("electrodes"), points, ({ name, word, x, y }) =>
+    shape(
+      "g",
+      { class: `electrode ${word}`, transform: `translate(${x} ${y}) scale(${size})` },
+      shape("title", {}, `${name}: ${word}`),
+      shape("rect", { x: -14, y: -14, width: 28, height: 28, rx: word in FIXES ? 4 : 14 }),
+      shape("text", { y: word in FIXES ? -1 : 4 }, name),
+      shape("text", { y: 11, class: "fault" }, word in FIXES ? SIGNS[word] : ""),
+    ),
+  );
+}
