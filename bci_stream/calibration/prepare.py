@@ -16,10 +16,10 @@ from bci_stream.decoding.signal import Signal
 from bci_stream.dsp import montage
 from bci_stream.engine.frontend import Frontend, check_source
 from bci_stream.errors import InputError, about
+from bci_stream.limits import FEWEST_TRIALS
 from bci_stream.recordings.markers import MarkerMap, choose_markers
 from bci_stream.recordings.recording import Recording
 
-FEWEST_TRIALS = 5  # of each class
 FASTEST_KEPT_RATE = 256.0
 WORKING_RATE = 250.0  # for faster sources
 
