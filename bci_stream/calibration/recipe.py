@@ -35,8 +35,13 @@ class Recipe(BaseModel, ABC):
     @field_validator("channels", mode="before")
     @classmethod
     def _split_channels(cls, value: Any) -> Any:
-        if isinstance(value, str) and value not in ("all", "sensorimotor"):
-            return tuple(name.strip() for name in value.split(",") if name.strip())
+        if isinstance(value, str):
+            value = [name.strip() for name in value.split(",") if name.strip()]
+        if not value:
+            raise ValueError("give all, sensorimotor or the channels' names")
+        if isinstance(value, list | tuple) and len(value) == 1:
+            word = str(value[0]).lower()
+            return word if word in ("all", "sensorimotor") else value
         return value
 
     @field_validator("bands", mode="before")

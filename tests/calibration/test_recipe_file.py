@@ -24,6 +24,14 @@ def test_a_copy_of_a_shipped_recipe_is_that_recipe(path, name):
     assert load_recipe(name).method == name
 
 
+def test_channels_are_a_word_in_any_case_or_names():
+    assert load_recipe("csp", {"channels": "Sensorimotor"}).channels == "sensorimotor"
+    assert load_recipe("default", {"channels": ["ALL"]}).channels == "all"
+    assert load_recipe("csp", {"channels": "C3, C4"}).channels == ("C3", "C4")
+    with pytest.raises(InputError, match="channels' names"):
+        load_recipe("csp", {"channels": ""})
+
+
 def test_settings_replace_the_file_which_replaces_its_method(path):
     path.write_text('method = "entropic"\nfolds = 3\norder = 2\n')
     recipe = load_recipe(path, {"order": 5})
