@@ -61,6 +61,7 @@ MEASURES: dict[str, Measure] = {
 
 
 def get_measure(name: str) -> Measure:
+    """The synchrony measure of this name, such as "plv". An unknown name raises `InputError`."""
     if name not in MEASURES:
         raise InputError(f"There is no measure {name!r}. Choose one of: {', '.join(MEASURES)}.")
     return MEASURES[name]
