@@ -111,9 +111,10 @@ class Calibration:
             raise InputError(trouble)
         run.keep(cue)
         run.shown = None
-        self._service.call(lambda: [listener.marker(cue) for listener in self._pipeline.listeners])
+        self._headset.mark(cue)
         sitting.done.append(sitting.plan.pop(0))
-        sitting.runs += [name] if (name := run.recorder.path.name) not in sitting.runs else []
+        if (name := run.recorder.path.name) not in sitting.runs:
+            sitting.runs.append(name)
         await asyncio.to_thread(sitting.save)
 
     async def check(self) -> None:

@@ -11,6 +11,7 @@ from bci_stream.errors import InputError
 from bci_stream.lsl.acquisition import Source
 from bci_stream.lsl.finder import Finder
 from bci_stream.lsl.outlets import OWN_SOURCE
+from bci_stream.recordings.recording import Marker
 from bci_stream.service.listener import Listener
 from bci_stream.service.service import Service
 
@@ -68,9 +69,7 @@ class Headset:
             "labelled": any(map(montage.is_electrode, source.labels)),
             "given": self._pipeline.model.channel_names,
             "channels": [
-                {"name": name, "place": montage.position(name), "motor": bool(montage.sensorimotor([name]))}
-                for name in self.names(source)
-                if name
+                {"name": name, "place": montage.position(name)} for name in self.names(source) if name
             ],
         }
 
@@ -107,6 +106,15 @@ class Headset:
         if sum(map(montage.is_electrode, names)) < 2:
             raise InputError("Name at least two electrodes by their places, such as C3, C4.")
         await self.service.call(lambda: self._pipeline.name_channels(names))
+
+    def mark(self, marker: Marker) -> None:
+        """Give a marker to the outputs, such as `--record`, without starting a trial."""
+
+        def tell() -> None:
+            for listener in self._pipeline.listeners:
+                listener.marker(marker)
+
+        self.service.acquisition.call(tell)
 
     async def attach(self, listener: Listener) -> None:
         """Add an output to the running pipeline."""

@@ -1,5 +1,6 @@
 """Live traces and signal quality for one watching page."""
 
+import statistics
 from collections import deque
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.filters import FilterBank
-from bci_stream.dsp.quality import assess
+from bci_stream.dsp.quality import Quality, assess
 from bci_stream.lsl.acquisition import Source
 from bci_stream.service.listener import Listener
 
@@ -17,6 +18,7 @@ TRACE_BAND = (1.0, 30.0)
 TRACE_RATE = 80.0  # or a little more
 QUALITY_SECONDS = 3.0
 QUALITY_EVERY_SECONDS = 1.0
+VOTES = 3  # a channel gets the commonest word of this many assessments, so that the map does not flicker
 KEPT_CHUNKS = 64
 
 
@@ -30,6 +32,7 @@ class Monitor(Listener):
         self._step = max(int(source.rate / TRACE_RATE), 1)
         self._offset: Floats | None = None
         self._recent: list[Floats] = []
+        self._votes: deque[list[Quality]] = deque(maxlen=VOTES)
         self._count = self._assessed = 0
 
     def begin(self, source: Source, model: Model | None) -> None:
@@ -64,4 +67,5 @@ class Monitor(Listener):
         if self._count < max(length, self._assessed + QUALITY_EVERY_SECONDS * rate * self._source.speed):
             return None
         self._assessed, self._recent = self._count, [np.concatenate(self._recent)[-length:]]
-        return {"type": "quality", "channels": assess(self._recent[0], rate)}
+        self._votes.appendleft(assess(self._recent[0], rate))  # the newest wins a tie
+        return {"type": "quality", "channels": list(map(statistics.mode, zip(*self._votes, strict=True)))}

@@ -26,7 +26,9 @@ export function calibrateStep(link, bci) {
     $("length").hidden = !idle || unfinished;
     $("see-result").hidden = phase !== "done";
     write("record", idle && (unfinished ? "Resume" : done ? "Record more" : "Start"));
-    $("record").classList.toggle("primary", phase !== "done");
+    $("record").classList.toggle("primary", unfinished || !done);
+    $("train").classList.toggle("primary", !unfinished);
+    $("how").classList.toggle("known", phase !== "new");
     write("train", phase === "paused" && trainable && `Train on ${plural(done, "trial")}`);
     $("forget").hidden = !idle || phase === "new";
   }

@@ -61,5 +61,4 @@ export function connectStep(link) {
       (error) => write("naming-error", error.message),
     );
   };
-  return {};
 }

@@ -48,7 +48,7 @@ export class Game {
     }
     const { signal } = (this.#flight = new AbortController());
     this.#showScore();
-    $("sky").scrollIntoView({ block: "nearest" });
+    $("game").scrollIntoView({ block: "nearest" });
     try {
       while (this.#caught.length < TURNS) await this.#turn(signal);
     } catch (error) {
@@ -75,7 +75,7 @@ export class Game {
     this.#sky.drift(decision.label, caught);
     this.#sky.say(
       decision.label
-        ? `You drifted ${decision.label}${caught ? ", and caught a star!" : `. The star was ${target}.`}`
+        ? `You drifted ${decision.label}${caught ? ", and caught a star!" : `. The star was on the ${target}.`}`
         : `No decision: ${decision.reason}.`,
     );
     this.#showScore();

@@ -13,6 +13,7 @@ history.replaceState(null, "", location.pathname + location.hash); // a token ha
 const bci = new Client(new URL(".", location));
 const link = new Link();
 const steps = {
+  // Each may give `enter` and `leave`.
   connect: connectStep(link),
   calibrate: calibrateStep(link, bci),
   result: resultStep(link),
@@ -30,7 +31,7 @@ function showStep() {
   }
   document.title = `${current[0].toUpperCase()}${current.slice(1)} · bci-stream`;
   write("error", null);
-  steps[current].enter?.();
+  steps[current]?.enter?.();
   if (before) $(`${current}-step`).querySelector("h1").focus();
   tellView();
 }

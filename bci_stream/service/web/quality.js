@@ -6,7 +6,7 @@ const RING = 128; // from Cz to the ring through Fpz, T8 and Oz
 const RIM = 152;
 const MOST_NAMED = 12;
 
-export const SIGNS = { good: "✓", flat: "–", railed: "↑", noisy: "!", mains: "~" };
+const SIGNS = { good: "✓", flat: "–", railed: "↑", noisy: "!", mains: "~" };
 const FIXES = {
   flat: ["Flat", "Nothing is coming through. Plug the lead in, and switch its channel on."],
   railed: ["Railed", "The amplifier is at its limit. Part the hair, add gel and press the electrode down."],
@@ -19,13 +19,20 @@ export function showQuality(channels, words, flowing) {
   const rated = channels.map((channel, index) => ({ ...channel, word: words[index] ?? "unknown" }));
   drawHead(rated.filter(({ place }) => place));
   const unplaced = rated.filter(({ place }) => !place);
-  write("unplaced", unplaced.length && `Not on the map, as their places are unknown: ${list(unplaced)}.`);
+  const mapped = unplaced.length < rated.length;
+  $("head").toggleAttribute("hidden", !mapped);
+  write(
+    "unplaced",
+    mapped
+      ? unplaced.length && `Not on the map, as their places are unknown: ${list(unplaced)}.`
+      : "Name the channels to see them on a head.",
+  );
 
   const bad = rated.filter(({ word }) => word in FIXES);
   const [tone, summary] = !words.length
     ? ["", flowing ? "Measuring…" : "No signal"]
     : bad.length
-      ? ["caution", `${bad.length} of ${plural(rated.length, "channel")} to fix`]
+      ? ["caution", `Check ${bad.length} of ${plural(rated.length, "channel")}`]
       : ["good", "Every channel looks good"];
   $("quality").className = `pill ${tone}`;
   write("quality", summary);

@@ -16,6 +16,7 @@ export function resultStep(link) {
     const frame = Object.assign(element("iframe", ""), { title: "The calibration's result", src: "v1/report" });
     frame.onload = () => {
       const body = frame.contentDocument?.body;
+      body?.classList.add("framed");
       if (body) new ResizeObserver(() => (frame.style.height = `${body.offsetHeight + 1}px`)).observe(body);
     };
     $("report").replaceChildren(frame);

@@ -30,6 +30,7 @@ export async function showCues(link, bci) {
   document.addEventListener("visibilitychange", () => pause("The page was hidden."), { signal });
   stage.addEventListener("close", () => pause(""), { signal });
   $("pause").onclick = () => stage.close();
+  const awake = navigator.wakeLock?.request().catch(() => {}); // nobody touches a key for minutes
   try {
     show("ready");
     count();
@@ -51,6 +52,7 @@ export async function showCues(link, bci) {
     await link.tell("pause", { text: error.message });
     return false;
   } finally {
+    awake?.then((lock) => lock?.release());
     unwatch();
     run.abort();
     stage.close();

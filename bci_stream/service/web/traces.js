@@ -5,7 +5,7 @@ import { sign } from "./quality.js";
 
 const SECONDS = 5;
 const MOST_ROWS = 16;
-const ROW_IN_DEVIATIONS = 7;
+const ROW_IN_DEVIATIONS = 8;
 
 export class Traces {
   #source = { channels: [] };
@@ -92,11 +92,15 @@ export class Traces {
     Object.assign(pen, { strokeStyle: getComputedStyle(canvas).color, lineWidth: devicePixelRatio });
     traces.forEach((trace, index) => {
       pen.beginPath();
-      trace.forEach((value, time) => {
-        const rise = Math.max(-0.7, Math.min(value / (this.#span || 1), 0.7));
-        pen.lineTo(width - (trace.length - 1 - time) * step, (index + 0.5 - rise) * row);
-      });
+      pen.save();
+      pen.rect(0, (index - 1) * row, width, 3 * row); // a wild channel may reach only its neighbours
+      pen.clip();
+      pen.beginPath();
+      trace.forEach((value, time) =>
+        pen.lineTo(width - (trace.length - 1 - time) * step, (index + 0.5 - value / (this.#span || 1)) * row),
+      );
       pen.stroke();
+      pen.restore();
     });
   }
 }
