@@ -49,13 +49,15 @@ def fit(signal: Signal, examples: Sequence[Example]) -> SelfPaced:
     hands, known = labels <= RIGHT, labels <= REST
     side, side_bias, _ = _fit_score(features[hands], labels[hands], side)
     imagery, imagery_bias, held_out = _fit_score(features[known], hands[known].astype(int), imagery)
+    # A long rest draws the centre toward rest, which raises the imagery score by `drift`. How much a
+    # player will rest is unknown, so allow for half of it.
+    gap = max(held_out[hands[known]].mean() - held_out[~hands[known]].mean(), 0.0)
+    drift = gap * expit(features @ imagery + imagery_bias).mean()
     return SelfPaced(
         signal=signal,
         reference=reference,
         weights=np.array([side, imagery]),
-        biases=np.array([side_bias, imagery_bias]),
-        imagery_share=float(expit(features @ imagery + imagery_bias).mean()),
-        imagery_gap=max(float(held_out[hands[known]].mean() - held_out[~hands[known]].mean()), 0.0),
+        biases=np.array([side_bias, imagery_bias - drift / 2]),
     )
 
 

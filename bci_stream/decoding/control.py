@@ -3,10 +3,10 @@
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import model_validator
 from scipy.special import expit
 
-from bci_stream.decoding.control_centre import CARRIED_UPDATES, MEMORY_UPDATES, Centre, covariance
+from bci_stream.decoding.control_centre import Centre, covariance
 from bci_stream.decoding.control_score import ControlScore
 from bci_stream.decoding.parts import FloatArray, Part
 from bci_stream.decoding.signal import Signal
@@ -25,8 +25,6 @@ class SelfPaced(Part):
     reference: FloatArray  # (bands, channels, channels): the covariance that centring starts from
     weights: FloatArray  # (2, features)
     biases: FloatArray  # (2,)
-    imagery_share: float = Field(ge=0, le=1)  # of the calibration's time, as this decoder sees it
-    imagery_gap: NonNegativeFloat  # the second score's mean in imagery, less that at rest
     cross_validation: ControlScore | None = None
 
     @model_validator(mode="after")
@@ -40,36 +38,19 @@ class SelfPaced(Part):
             raise ValueError("the self-paced decoder does not match its channels")
         return self
 
+    def probabilities(self, features: Floats) -> Floats:
+        """Left, right and rest."""
+        right, imagery = expit(self.weights @ features + self.biases)
+        return np.array([imagery * (1 - right), imagery * right, 1 - imagery])
+
     def describe(self) -> dict[str, Any]:
         score = self.cross_validation
         return {"channels": list(self.signal.channels), "cross_validation": score and score.describe()}
 
     def rehearse(self) -> None:
         """Decode noise once. This fails if the arrays are not usable."""
-        session, random = ControlSession(self), np.random.default_rng(0)
+        centre, random = Centre(self.reference), np.random.default_rng(0)
         window = covariance(random.standard_normal(self.signal.shape))
-        looks = [session.look(window, update=True) for _ in range(3)]
-        if isinstance(looks[-1], str) or not np.isfinite(looks[-1]).all():
+        *_, features = (centre.features(window, update=True) for _ in range(3))
+        if isinstance(features, str) or not np.isfinite(self.probabilities(features)).all():
             raise ValueError("its self-paced probabilities are not numbers")
-
-
-class ControlSession:
-    """A self-paced decoder at work on one person's signal."""
-
-    def __init__(self, decoder: SelfPaced) -> None:
-        self._decoder, self.centre = decoder, Centre(decoder.reference)
-        self._share, self._updates = decoder.imagery_share, CARRIED_UPDATES
-
-    def look(self, window: Floats, update: bool) -> Floats | str:
-        """The left, right and rest probabilities of a window's covariance, or why there are none."""
-        features, decoder = self.centre.features(window, update), self._decoder
-        if isinstance(features, str):
-            return features
-        scores = decoder.weights @ features + decoder.biases
-        # A long rest draws the centre toward rest, which would then look half like imagery.
-        scores[1] -= decoder.imagery_gap * max(decoder.imagery_share - self._share, 0.0)
-        right, imagery = expit(scores)
-        if update:
-            self._updates = min(self._updates + 1, MEMORY_UPDATES)
-            self._share += (imagery - self._share) / self._updates
-        return np.array([imagery * (1 - right), imagery * right, 1 - imagery])

@@ -7,7 +7,8 @@ from typing import Literal
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field
 
-from bci_stream.decoding.control import ControlSession, SelfPaced
+from bci_stream.decoding.control import SelfPaced
+from bci_stream.decoding.control_centre import Centre
 from bci_stream.decoding.decoder import Label
 from bci_stream.decoding.model import Model
 from bci_stream.dsp.montage import name_channels
@@ -66,15 +67,15 @@ class ControlEngine:
         rate: float | None = None,
         tuning: Tuning | None = None,
     ) -> None:
-        self.model, self._tuning, decoder = model, tuning or Tuning(), self_paced_of(model)
-        self._signal, self._session, self._seq = decoder.signal, ControlSession(decoder), 0
+        self.model, self._tuning, self._decoder = model, tuning or Tuning(), self_paced_of(model)
+        self._signal, self._centre, self._seq = self._decoder.signal, Centre(self._decoder.reference), 0
         self.restart(model.signal.channels if channels is None else channels, rate or model.signal.rate)
 
     def restart(self, channels: Sequence[str], rate: float) -> None:
         """Begin a new recording or connection. The centre's shape carries over; a held command does not."""
         self._slider = Slider(self._signal, name_channels(channels, self.model.channel_names), rate)
         self._trigger = Trigger(self._tuning, self._slider.step / self._signal.rate)
-        self._session.centre.restart()
+        self._centre.restart()
 
     def push(
         self, samples: ArrayLike, stamps: ArrayLike | None = None, oldest: float = -math.inf
@@ -87,11 +88,12 @@ class ControlEngine:
                 events += [] if refused_old else [self.interrupt(time, TOO_OLD)]
                 refused_old = True
                 continue
-            look = content if isinstance(content, str) else self._session.look(content, update)
-            if isinstance(look, str):
-                events.append(self.interrupt(time, look))
+            features = content if isinstance(content, str) else self._centre.features(content, update)
+            if isinstance(features, str):
+                events.append(self.interrupt(time, features))
                 continue
-            label, (left, right, rest) = self._trigger.advance(look), self._trigger.smoothed
+            label = self._trigger.advance(self._decoder.probabilities(features))
+            left, right, rest = self._trigger.smoothed
             shares, state = ControlProbabilities(left=left, right=right, rest=rest), self._trigger.state
             events.append(
                 Control(seq=self._next(), time=time, probabilities=shares, state=state, reason=None)
