@@ -1,0 +1,109 @@
+import contextlib
+import json
+import threading
+import time
+
+import numpy as np
+import pylsl
+import pytest
+from live import PATIENCE, Amplifier, Served, unique
+from websockets.sync.client import connect
+
+from bci_stream.calibration.simulation import CHANNELS, SimulatedPerson
+from bci_stream.cli.running import playing
+from bci_stream.lsl.amplifier import SimulatedAmplifier
+from bci_stream.service.access import Access
+from bci_stream.service.server import Door, Server
+from bci_stream.service.service import Service
+from bci_stream.service.settings import Settings
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """`with serve(eeg) as served`: a service with no model, whose page saves in `tmp_path`.
+
+    With a `speed`, the EEG is a simulated person's, as in the demo.
+    """
+
+    @contextlib.contextmanager
+    def serve(eeg=None, speed=None, access=None, listeners=(), folder=tmp_path):
+        eeg = eeg or unique()
+        amplifier = SimulatedAmplifier(eeg, speed=speed) if speed else None
+        service, door = Service(None, Settings(eeg=eeg), amplifier), Door(access or Access(), 0)
+        service.listen(*listeners)
+        ready = threading.Event()
+        server = Server(service, door, ready.set, folder)
+        thread = threading.Thread(target=server.serve_forever)
+        with playing(amplifier) if amplifier else contextlib.nullcontext():
+            thread.start()
+            try:
+                assert ready.wait(PATIENCE)
+                yield Served(door.url, service=service)
+            finally:
+                server.should_exit = True
+                thread.join()
+
+    return serve
+
+
+class Board(Amplifier):
+    """Like an OpenBCI board, it has no labels. Its channels are C3, Cz, C4, one with hum and a flat one."""
+
+    def __init__(self, name):
+        super().__init__(name, [""] * 5, 160, marker_kind=None)
+        self._stopped = threading.Event()
+
+    def run(self):
+        person, began, sent = SimulatedPerson(), pylsl.local_clock(), 0
+        picks = [CHANNELS.index(name) for name in ("C3", "Cz", "C4", "CP3", "CP4")]
+        while not self._stopped.wait(0.05):
+            times = np.arange(sent, int((pylsl.local_clock() - began) * self.rate)) / self.rate
+            samples = person.read(len(times))[:, picks] * [1, 1, 1, 1, 0]
+            samples[:, 3] += 500 * np.sin(2 * np.pi * 50 * times)
+            self.play(samples, began + times)
+            sent += len(times)
+
+    def stop(self):
+        self._stopped.set()
+
+
+@pytest.fixture
+def board():
+    with Board(unique("<img src=x> & 'board'")) as board, playing(board):
+        yield board
+
+
+class Tab:
+    """The page's socket, with no browser. `latest` has the last message of each type."""
+
+    def __init__(self, socket):
+        self.socket, self.latest = socket, {}
+
+    def send(self, kind, **fields):
+        """The reason for a refusal, or None."""
+        self.latest.pop("reply", None)
+        self.socket.send(json.dumps({"type": kind, **fields}))
+        return self.until("reply")["error"]
+
+    def until(self, kind, condition=bool):
+        deadline = time.monotonic() + PATIENCE
+        while kind not in self.latest or not condition(self.latest[kind]):
+            if isinstance(text := self.socket.recv(max(deadline - time.monotonic(), 0)), str):
+                message = json.loads(text)
+                self.latest[message["type"]] = message
+        return self.latest[kind]
+
+    @property
+    def calibration(self):
+        return self.until("state")["calibration"]
+
+
+@pytest.fixture
+def visit():
+    @contextlib.contextmanager
+    def visit(served, **options):
+        address = f"{served.url.replace('http', 'ws', 1)}/page/socket"
+        with connect(address, proxy=None, max_queue=None, **options) as socket:
+            yield Tab(socket)
+
+    return visit

@@ -1,0 +1,165 @@
+"""The page in Chromium."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from live import PATIENCE, wait_until
+from playwright.sync_api import expect, sync_playwright
+
+from bci_stream.decoding.model import load_model
+from bci_stream.service.access import Access
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+expect.set_options(timeout=PATIENCE * 1000)
+
+TOKEN = "se+cr/et="
+PHONE = {"width": 360, "height": 640}
+WATCH_TEXT = """(element) => {
+    const texts = [];
+    new MutationObserver(() => texts.push(element.textContent)).observe(element, { childList: true });
+    return texts;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--no-proxy-server"])
+
+
+@pytest.fixture
+def page(browser):
+    """A phone's. It fails the test on a console error, or a request to another site."""
+    page, faults = browser.new_page(viewport=PHONE, reduced_motion="reduce"), []
+    page.set_default_timeout(PATIENCE * 1000)
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("request", lambda sent: sent.url.startswith("http://127.0.0.1:") or faults.append(sent.url))
+    yield page
+    page.close()
+    assert not faults
+
+
+def press(page, role, name):
+    """With the keyboard alone."""
+    control = page.get_by_role(role, name=name, exact=True)
+    control.wait_for()
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    for _ in range(30):
+        if control.evaluate("control => control === document.activeElement"):
+            return page.keyboard.press("Enter")
+        page.keyboard.press("Tab")
+    pytest.fail(f"Tab does not reach {name}")
+
+
+def see(page, text):
+    """Wait for it, and say if that went smoothly: a busy computer may stall the EEG, and pause the page."""
+    wanted, resume = page.get_by_text(text).filter(visible=True), page.get_by_role("button", name="Resume")
+    smooth = True
+    while wanted.or_(resume).first.wait_for() or not wanted.count():
+        resume.evaluate_all("buttons => buttons.forEach((button) => button.click())")
+        smooth = False
+    return smooth
+
+
+def test_from_headset_to_game(serve, page, tmp_path):
+    with serve(speed=8, access=Access(token=TOKEN)) as served:
+        page.goto(f"{served.url}/?token={TOKEN}")
+        see(page, "Every channel looks good")
+        see(page, "Nothing here is real EEG")
+        assert page.url == f"{served.url}/"
+        expect(page.locator(".electrode.good")).to_have_count(25)
+        pixels = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data"
+        assert page.locator("canvas").evaluate(f"canvas => ({pixels})(canvas).some(Boolean)")
+
+        press(page, "link", "Next: Calibrate")
+        page.get_by_role("radio", name="40").press("ArrowUp")
+        press(page, "button", "Start")
+        see(page, re.compile(r"^[2-9] of 20 \(simulated\)"))
+        cue = page.locator("#stage > svg").bounding_box()
+        assert (2 * cue["x"] + cue["width"], 2 * cue["y"] + cue["height"]) == tuple(PHONE.values())
+        page.keyboard.press("Escape")
+        done = int(re.search(r"\d+", page.get_by_text("Paused after").inner_text())[0])
+        press(page, "button", "Resume")
+        page.get_by_role("dialog").wait_for()
+        page.reload()
+        assert int(re.search(r"\d+", page.get_by_text("Paused after").inner_text())[0]) >= done >= 2
+        assert not served.service.status.calibrated
+        details = page.locator("#detail").evaluate_handle(WATCH_TEXT)
+        press(page, "button", "Resume")
+        see(page, "Your result")
+        assert any(text.startswith(("Fitting", "Fold")) for text in details.json_value())
+
+        report = page.frame_locator("iframe")
+        expect(report.get_by_role("heading", level=1)).to_contain_text("Usable")
+        expect(report.get_by_role("img")).to_have_count(6)
+        model = load_model(path := shlex.split(page.locator("#command").inner_text())[-1])
+        assert path.startswith(str(tmp_path))
+        assert (model.calibration.trials, model.calibration.simulated) == ((10, 10), True)
+        assert model.describe() == served.service.pipeline.model.describe()
+
+        press(page, "link", "Next: Play")
+        with served.subscribe(f"?token={TOKEN}") as events:
+            turns = fly(page, events)
+            assert sum(target == label for target, label in turns) >= 8
+            assert sorted(target for target, _ in turns) == ["left"] * 5 + ["right"] * 5
+            page.keyboard.press("ArrowLeft")
+            turns = fly(page, events)
+            assert sum(label == "left" for _, label in turns) >= 8
+            stars = sum(target == label for target, label in turns)
+            expect(page.locator("#score")).to_have_text(f"{stars} of 10")
+        expect(page.locator("#latency")).to_have_text(re.compile(r"^\d+ ms$"))
+        expect(page.get_by_role("meter")).to_have_attribute("aria-valuetext", re.compile(r"Left \d+%"))
+        page.goto("about:blank")
+
+
+def fly(page, events):
+    """The target and the decided label of each turn of an unbroken flight, as the service saw them."""
+
+    def unbroken():
+        press(page, "button", page.locator("#fly").inner_text())
+        expect(page.locator("#fly")).to_have_text(re.compile("Pause|Resume"))
+        return see(page, "Guessing does as well")
+
+    wait_until(unbroken)
+    events.send(type="cue", time=-1e9)  # refused at once, so it marks the flight's end
+    events.next("decision", cue_time=-1e9)
+    targets = {event["cue_id"]: event["target"] for event in events.seen if event["type"] == "cue"}
+    decisions = [
+        event for event in events.seen if event["type"] == "decision" and targets.get(event["cue_id"])
+    ]
+    return [(targets[decision["cue_id"]], decision["label"]) for decision in decisions[-10:]]
+
+
+def test_picking_a_stream_and_naming_its_channels(serve, board, page):
+    with serve() as served:
+        page.goto(served.url)
+        page.get_by_role("button", name=board.name).press("Enter")
+        see(page, "Flat: Ch5")
+        see(page, "Mains hum: Ch4")
+        see(page, "channels have no names")
+        expect(page.get_by_role("button", name=board.name)).to_be_focused()
+
+        names = page.get_by_label("Name the channels")
+        names.fill("C3, C3")
+        names.press("Enter")
+        see(page, "C3 is named twice")
+        names.fill("c3, Cz, C4, <b>x")
+        names.press("Enter")
+        see(page, "Mains hum: <b>x")
+        expect(page.locator("#rows li")).to_have_text([re.compile(r"^C[3z4]\W+good")] * 3 + ["<b>x~mains"])
+        expect(page.locator(".electrode")).to_have_count(3)
+        served.wait_for("streaming")
+
+        press(page, "link", "Result")
+        expect(page.frame_locator("iframe").get_by_role("heading", level=1)).to_have_text("Not calibrated")
+        press(page, "link", "Play")
+        press(page, "button", "Take off")
+        see(page, "Imagine your")
+        expect(page.get_by_text("Simulated person")).to_be_hidden()
+        board.stop()
+        see(page, "Paused. No samples")
+        page.goto("about:blank")

@@ -1,0 +1,182 @@
+"""The page's routes and socket, with no browser."""
+
+import json
+import os
+import random
+from pathlib import Path
+
+import pylsl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from live import PATIENCE, serving, wait_until
+from websockets.exceptions import InvalidStatus
+
+from bci_stream.calibration.recipe_file import load_recipe
+from bci_stream.recordings.read import read_recording
+from bci_stream.service.access import Access
+from bci_stream.service.page.calibration import IMAGERY_SECONDS, MARKER_STREAM
+from bci_stream.service.page.sitting import Sitting, cue_sequence
+from bci_stream.service.recording import RecordingListener
+
+SPEED = 20
+
+
+def start(tab, trials=0):
+    tab.send("view", text="calibrate")
+    tab.until("state", lambda state: state["flowing"])
+    assert tab.send("record", trials=trials) is None
+
+
+def trial(tab):
+    """Show the next cue to its end. Returns its hand and time."""
+    cue = tab.calibration["next"], pylsl.local_clock()
+    assert tab.send("show", time=cue[1]) is None
+    assert tab.send("keep") is None
+    return cue
+
+
+@given(st.integers(1, 100), st.integers())
+def test_cues_are_balanced_wherever_one_stops(pairs, seed):
+    cues = cue_sequence(2 * pairs, random.Random(seed))
+    assert cues.count("left") == cues.count("right") == pairs
+    assert all(abs(2 * cues[:count].count("left") - count) <= 3 for count in range(len(cues)))
+
+
+def test_cues_cannot_be_foreseen():
+    assert len({tuple(cue_sequence(80)) for _ in range(5)}) == 5
+
+
+def test_a_cue_outlasts_the_default_window():
+    assert load_recipe("default", {}).window[1] < IMAGERY_SECONDS
+
+
+def test_no_folder_or_file_is_used_twice(tmp_path):
+    sittings = [Sitting.create(tmp_path, (), False) for _ in range(3)]
+    assert len({sitting.folder for sitting in sittings}) == 3
+    sittings[0].new_file("model", ".bci").touch()
+    assert sittings[0].new_file("model", ".bci").name == "model-02.bci"
+
+
+def test_only_the_page_s_own_files_are_served_and_only_with_the_token(serve, visit):
+    site = "http://127.0.0.1:5173"
+    with serve(access=Access(token="secret", allow_origin=(site,))) as served:
+        for path in ("/", "/?token=wrong", "/bci-stream.js", "/page/main.js"):
+            response = served.request("GET", path)
+            assert (response.status_code, response.cookies) == (401, {})
+        index = served.request("GET", "/?token=secret")
+        assert "default-src 'none'" in index.headers["content-security-policy"]
+        assert "unsafe" not in index.headers["content-security-policy"]
+        assert "HttpOnly" in index.headers["set-cookie"]
+        cookie = {"Cookie": index.headers["set-cookie"].partition(";")[0]}
+        assert "export class Client" in served.request("GET", "/bci-stream.js", headers=cookie).text
+        for path in ("/page/absent.js", "/page/..%2Fapp.py"):
+            assert served.request("GET", path, headers=cookie).status_code == 404
+        with visit(served, additional_headers=cookie) as tab:
+            assert tab.calibration["phase"] == "new"
+        for options in ({}, {"additional_headers": cookie, "origin": site}):
+            with pytest.raises(InvalidStatus), visit(served, **options):
+                pass
+
+
+def test_bad_commands_are_refused_in_words(serve, visit, tmp_path):
+    with serve() as served, visit(served) as tab:
+        assert "No EEG" in tab.send("record", trials=20)
+        assert "multiple of 2" in tab.send("record", trials=3)
+        assert "not running" in tab.send("keep")
+        assert "No trials" in tab.send("train")
+        assert "has gone" in tab.send("choose", text="absent")
+        assert "No EEG" in tab.send("name", names=["C3", "C4"])
+        assert "pattern" in tab.send("restore", sitting="../elsewhere")
+        assert "should be" in tab.send("dance")
+        assert tab.calibration["phase"] == "new"
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_page_adds_to_the_pipeline_only_while_it_watches(serve, visit):
+    with serve(speed=SPEED) as served:
+        pipeline = served.service.pipeline
+        idle = (served.service.hub, served.service.metrics)
+        assert pipeline.listeners == idle
+        with visit(served) as tab:
+            for leave in (lambda: tab.send("view", text="play"), tab.socket.close):
+                tab.send("view", text="connect")
+                wait_until(lambda: pipeline.listeners != idle)
+                leave()
+                wait_until(lambda: pipeline.listeners == idle)
+
+
+def test_finished_trials_survive_a_reload_and_a_restart(serve, visit, tmp_path):
+    whole = RecordingListener(tmp_path / "whole.xdf")
+    with serve(speed=SPEED, listeners=[whole]) as served:
+        with visit(served) as tab, visit(served) as other:
+            start(tab, 6)
+            query = f"name='{MARKER_STREAM}' and source_id='bci-stream-output:calibration:{os.getpid()}'"
+            inlet = pylsl.StreamInlet(pylsl.resolve_bypred(query, 1, PATIENCE)[0])
+            inlet.open_stream(PATIENCE)
+            cues = [trial(tab), trial(tab)]
+            assert "under way" in other.send("record", trials=2)
+            assert "not running" in other.send("show", time=pylsl.local_clock())
+            assert "fell behind" in tab.send("show", time=pylsl.local_clock() - 60)
+            unfinished = tab.calibration["next"]
+            tab.send("show", time=pylsl.local_clock())
+        published = [inlet.pull_sample(PATIENCE) for _ in range(4)]
+        inlet.close_stream()
+        assert [(value, time) for (value,), time in published[:2]] == cues
+        assert [value for (value,), _ in published[2:]] == [unfinished, "interrupted"]
+        with visit(served) as tab:
+            paused = tab.until("state", lambda state: state["calibration"]["phase"] == "paused")[
+                "calibration"
+            ]
+            assert (paused["done"], paused["total"], paused["next"]) == (2, 6, unfinished)
+
+    first = Path(paused["folder"]) / "simulated-run-01.xdf"
+    saved, markers = first.read_bytes(), read_recording(first).markers
+    assert [marker.value for marker in markers] == [hand for hand, _ in cues]
+    assert markers[1].time - markers[0].time == pytest.approx(SPEED * (cues[1][1] - cues[0][1]), abs=1e-3)
+    assert [marker.value for marker in read_recording(whole.recorder.path).markers][-2:] == [
+        h for h, _ in cues
+    ]
+
+    with serve() as served, visit(served) as tab:
+        tab.send("restore", sitting=paused["id"])
+        assert tab.calibration["phase"] == "new", "simulated trials are not a real person's"
+    with serve(speed=SPEED) as served, visit(served) as tab:
+        tab.send("restore", sitting=paused["id"])
+        start(tab)
+        assert trial(tab)[0] == unfinished
+        assert not tab.calibration["trainable"]
+        tab.send("train")
+        failed = tab.until("state", lambda state: state["calibration"]["problem"])["calibration"]
+        assert "Too few trials" in failed["problem"]
+        assert (failed["phase"], failed["done"]) == ("paused", 3)
+    assert first.read_bytes() == saved
+    assert json.loads(first.with_name("progress.json").read_text())["runs"][1] == "simulated-run-02.xdf"
+
+
+def test_named_channels_are_recorded_until_the_eeg_stops(serve, visit, board):
+    with serve(board.name) as served, visit(served) as tab:
+        tab.until("state", lambda state: state["flowing"])
+        assert "named twice" in tab.send("name", names=["C3", "c3"])
+        assert "has 5 channels" in tab.send("name", names=["C3"] * 6)
+        assert "at least two" in tab.send("name", names=["one", "two"])
+        assert tab.send("name", names=["c3", "", " C4"]) is None
+        served.wait_for("streaming")
+        start(tab, 4)
+        trial(tab)
+        board.stop()
+        paused = tab.until("state", lambda state: state["calibration"]["phase"] == "paused")["calibration"]
+    assert "The EEG stopped" in paused["problem"]
+    recording = read_recording(Path(paused["folder"]) / "run-01.xdf")
+    assert recording.channels == ("C3", "other2", "C4", "other4", "other5")
+    assert len(recording.markers) == paused["done"] == 1
+
+
+def test_a_replay_shows_its_quality_and_a_bad_data_dir_is_named(data, visit, tmp_path):
+    (blocked := tmp_path / "a-file").touch()
+    arguments = "--replay", data / "openbci" / "rec17.xdf", "--data-dir", blocked
+    with serving("serve", *arguments) as served, visit(served) as tab:
+        tab.send("view", text="connect")
+        assert tab.until("quality")["channels"] == ["good"] * 11 + ["railed"] * 5
+        assert tab.until("state")["replayed"]
+        assert f"Cannot save in {blocked}" in tab.send("record", trials=20)
