@@ -17,10 +17,11 @@ from joblib import Parallel, delayed
 
 from bci_stream import Model, predict, read_recording
 from bci_stream.calibration import validation
-from bci_stream.calibration.classifiers import fit_classifier
+from bci_stream.calibration.classifiers import fisher_direction, fit_classifier
 from bci_stream.calibration.methods.search import quietly
 from bci_stream.calibration.prepare import prepare
 from bci_stream.calibration.recipe_file import load_recipe, parse_settings
+from bci_stream.decoding.scorers import LinearScorer
 
 PEOPLE = [f"S{number:03}" for number in range(1, 21)]
 PROTOCOLS = {  # channels, training runs, test runs
@@ -28,6 +29,7 @@ PROTOCOLS = {  # channels, training runs, test runs
     "two runs": ("all", ["R04", "R08"], ["R12"]),
     "sensorimotor": ("sensorimotor", ["R04", "R08"], ["R12"]),
 }
+EDGE_FLD = "fld, lowest threshold"
 
 
 class Search(NamedTuple):
@@ -51,10 +53,11 @@ SEARCHES = [
     Search("short-lived", {"rbf-svm": (63.5, 65.3), "fld": (56.3, 61.0)}),
     Search("clusters", {"rbf-svm": (61.5, 64.0), "fld": (55.2, 57.3)}),
     Search("entropic", {"rbf-svm": (51.8, 65.0), "fld": (54.0, 60.7), "linear-svm": (53.3, 62.0)}),
+    Search("entropic reference=none", {"rbf-svm": (51.8, 65.0)}),
     Search("entropic measure=hjorth-activity", {"rbf-svm": (54.5, 60.7)}),
     Search("ar-entropy", {"fld": (55.2, 62.3)}),
     Search("ar-entropy measure=rms", {"fld": (53.3, 59.3)}),
-    Search("csp window=0,4", {"fld": (53.8, 55.7), "rbf-svm": (60.1, 64.0)}),
+    Search("csp window=0,4", {"rbf-svm": (60.1, 64.0), "fld": (53.8, 55.7), EDGE_FLD: (53.8, 55.7)}),
     # No figure under these protocols
     Search("csp", {"fld": None}),
     Search("riemann", {"logistic": None}),
@@ -62,6 +65,17 @@ SEARCHES = [
     Search("phase-lag", {"qda": None}),
     Search("phase-lag measure=wpli", {"qda": None}),
 ]
+
+
+def fit_edge_fld(values, labels):
+    """FLD with the lowest threshold of fewest training errors, which the thesis's text allows too."""
+    weights = fisher_direction(values, labels)
+    projected = values @ weights
+    thresholds = np.sort(projected)
+    best = thresholds[((projected > thresholds[:, None]) != labels).sum(axis=1).argmin()]
+    return LinearScorer(
+        weights=weights, bias=-best, centre=np.zeros_like(weights), spread=np.ones_like(weights)
+    )
 
 
 def score(search, protocol, runs):
@@ -74,7 +88,10 @@ def score(search, protocol, runs):
     values = decoder.features((trials if signal is trials.signal else trials.with_signal(signal)).epochs)
     accuracies = {}
     for classifier in search.published:
-        scorer = fit_classifier(classifier, values, trials.labels, recipe.standardise)
+        if classifier == EDGE_FLD:
+            scorer = fit_edge_fld(values, trials.labels)
+        else:
+            scorer = fit_classifier(classifier, values, trials.labels, recipe.standardise)
         model = Model(signal=signal, decoder=decoder.model_copy(update={"scorer": scorer}))
         accuracies[classifier] = [np.mean([cue.correct for cue in predict(model, runs[run])]) for run in test]
     return accuracies
