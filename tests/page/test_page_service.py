@@ -164,10 +164,16 @@ def test_named_channels_are_recorded_until_the_eeg_stops(serve, visit, board):
         served.wait_for("streaming")
         start(tab, 4)
         trial(tab)
+        tab.send("pause")
+        tab.send("name", names=["C3", "Cz", "C4"])
+        assert "Name them C3, , C4 as before" in tab.send("record")
+        tab.send("name", names=["C3", "", "C4"])
+        start(tab)
         board.stop()
         paused = tab.until("state", lambda state: state["calibration"]["phase"] == "paused")["calibration"]
     assert "The EEG stopped" in paused["problem"]
-    recording = read_recording(Path(paused["folder"]) / "run-01.xdf")
+    (file,) = Path(paused["folder"]).glob("*.xdf")  # a run with no trial leaves none
+    recording = read_recording(file)
     assert recording.channels == ("C3", "other2", "C4", "other4", "other5")
     assert len(recording.markers) == paused["done"] == 1
 

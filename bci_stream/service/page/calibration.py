@@ -75,8 +75,9 @@ class Calibration:
         channels = tuple(sorted(filter(None, names)))
         sitting = self._sitting or Sitting.create(self._root, channels, simulated)
         if sitting.done and (sitting.channels, sitting.simulated) != (channels, simulated):
+            before = f"Name them {', '.join(sitting.given)}" if sitting.given else "Connect"
             raise InputError(
-                "This stream's channels are not those of the trials so far. Connect as before, or start over."
+                f"This stream's channels are not those of the trials so far. {before} as before, or start over."
             )
         if not sitting.plan and not trials:
             raise InputError("No trials are left to record. Train, or record more.")
@@ -84,6 +85,7 @@ class Calibration:
         run = Run(sitting.new_file("run", ".xdf"), source, names)
         await self._headset.attach(run)
         sitting.channels, sitting.simulated = channels, simulated
+        sitting.given = self._pipeline.model.channel_names
         sitting.plan += cue_sequence(trials)
         self._sitting, self._run, self.owner, self._model, self._problem = sitting, run, owner, None, None
 
@@ -142,8 +144,8 @@ class Calibration:
         if (sitting := self._sitting) is None or not sitting.runs:
             raise InputError("No trials are recorded yet.")
         files, output = [sitting.folder / name for name in sitting.runs], sitting.new_file("model", ".bci")
-        options = self._pipeline.model.channel_names, self._pipeline.settings.marker_offset
-        self._training, self._model, self._problem = Training(files, output, *options), None, None
+        self._training = Training(files, output, sitting.given, self._pipeline.settings.marker_offset)
+        self._model = self._problem = None
         self._task = asyncio.create_task(self._adopt(self._training, output))
 
     def restore(self, name: str) -> None:

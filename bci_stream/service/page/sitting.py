@@ -31,6 +31,7 @@ class Sitting(BaseModel):
     folder: Path = Field(Path(), exclude=True)
     channels: tuple[str, ...]
     simulated: bool
+    given: tuple[str, ...] = ()  # the names that the user gave to a source with no labels
     done: list[Label] = []
     plan: list[Label] = []  # the cues still to come
     runs: list[FileName] = []  # those that hold a trial

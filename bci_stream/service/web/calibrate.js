@@ -6,7 +6,7 @@ import { showCues } from "./stage.js";
 const UNFINISHED = "bci-stream calibration";
 
 export function calibrateStep(link, bci) {
-  let phase = null;
+  let last = null; // the calibration as last told, while the service is there
 
   function show({ phase, done = 0, total = 0, trainable, progress, folder, problem, mine }) {
     const unfinished = done < total;
@@ -26,7 +26,7 @@ export function calibrateStep(link, bci) {
     $("length").hidden = !idle || unfinished;
     $("see-result").hidden = phase !== "done";
     write("record", idle && (unfinished ? "Resume" : done ? "Record more" : "Start"));
-    $("record").classList.toggle("primary", unfinished || !done);
+    $("record").classList.toggle("primary", phase === "new" || (phase === "paused" && unfinished));
     $("train").classList.toggle("primary", !unfinished);
     $("how").classList.toggle("known", phase !== "new");
     write("train", phase === "paused" && trainable && `Train on ${plural(done, "trial")}`);
@@ -34,16 +34,15 @@ export function calibrateStep(link, bci) {
   }
 
   link.on("state", () => {
-    const calibration = link.state?.calibration;
-    const before = phase;
-    phase = calibration?.phase ?? null;
-    if (!calibration) return;
+    const [before, calibration] = [last, (last = link.state?.calibration)];
+    if (!calibration) return before?.done && show({ ...before, phase: "paused", progress: null });
+    const { phase } = calibration;
     show(calibration);
     const sitting = localStorage.getItem(UNFINISHED);
     if (phase === "new" && !before && sitting) link.tell("restore", { sitting }); // the service restarted
     else if (phase === "new" || phase === "done") localStorage.removeItem(UNFINISHED);
     else localStorage.setItem(UNFINISHED, calibration.id);
-    if (before === "training" && phase === "done" && !$("calibrate-step").hidden) location.hash = "result";
+    if (before?.phase === "training" && phase === "done" && !$("calibrate-step").hidden) location.hash = "result";
   });
 
   function onPress(id, action) {

@@ -55,13 +55,15 @@ function notices() {
   const { state, source, problem } = link;
   if (!state) return problem ? [["bad", "Offline.", refusal ?? problem]] : [];
   const { reason, warnings = [] } = bci.status ?? {};
-  const unnamed = source && !source.labelled && !source.given.length;
+  const unnamed = state.flowing && source && !source.labelled && !source.given.length;
+  const unchosen = state.streams.length > 1 && !state.streams.some(({ chosen }) => chosen);
+  const remedy =
+    (unnamed && "The stream's channels have no names. Name them under Connect.") ||
+    (unchosen && "Choose your headset's stream under Connect.");
   return [
     state.simulated && ["", "Simulated.", "Nothing here is real EEG, and real people score lower."],
     state.replayed && ["", "A recording is playing.", "It cannot follow this page's cues."],
-    reason && unnamed && state.flowing
-      ? ["caution", "Not decoding yet.", "The stream's channels have no names. Name them under Connect."]
-      : reason && ["caution", "Not decoding yet.", reason],
+    reason && ["caution", "Not decoding.", remedy || reason],
     ...warnings.map((warning) => ["caution", "Warning:", warning]),
   ].filter(Boolean);
 }
