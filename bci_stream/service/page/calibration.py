@@ -77,7 +77,7 @@ class Calibration:
         if sitting.done and (sitting.channels, sitting.simulated) != (channels, simulated):
             before = f"Name them {', '.join(sitting.given)}" if sitting.given else "Connect"
             raise InputError(
-                f"This stream's channels are not those of the trials so far. {before} as before, or start over."
+                f"The channels are not those of the trials so far. {before} as before, or start over."
             )
         if not sitting.plan and not trials:
             raise InputError("No trials are left to record. Train, or record more.")
