@@ -8,6 +8,7 @@ x-common: &common
   volumes:
     - ./lsl.cfg:/etc/lsl/lsl.cfg:ro
     - ${DATA:?the folder that holds the recording and the model}:/data:ro
+    - home:/home/bci
 
 services:
   replay:
@@ -27,3 +28,6 @@ services:
     healthcheck:
       test: ["CMD", "python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/health')"]
       start_period: 60s
+
+volumes:
+  home:
