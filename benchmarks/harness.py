@@ -42,9 +42,9 @@ def simulated(trials, channels, rate, seed=0, labelled=True):
 def save(recording, path):
     with Recorder(path) as recorder:
         recorder.begin_eeg(recording.name, recording.rate, recording.channels)
-        recorder.eeg(recording.samples, recording.stamps)
-        for marker in recording.markers:
+        for marker in recording.markers:  # first, or long EEG would fill the queue and they would be dropped
             recorder.marker(*marker)
+        recorder.eeg(recording.samples, recording.stamps)
     return path
 
 
