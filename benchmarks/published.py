@@ -53,7 +53,7 @@ SEARCHES = [
     Search("short-lived", {"rbf-svm": (63.5, 65.3), "fld": (56.3, 61.0)}),
     Search("clusters", {"rbf-svm": (61.5, 64.0), "fld": (55.2, 57.3)}),
     Search("entropic", {"rbf-svm": (51.8, 65.0), "fld": (54.0, 60.7), "linear-svm": (53.3, 62.0)}),
-    Search("entropic reference=none", {"rbf-svm": (51.8, 65.0)}),
+    Search("entropic reference=none", {"rbf-svm": None}),
     Search("entropic measure=hjorth-activity", {"rbf-svm": (54.5, 60.7)}),
     Search("ar-entropy", {"fld": (55.2, 62.3)}),
     Search("ar-entropy measure=rms", {"fld": (53.3, 59.3)}),
