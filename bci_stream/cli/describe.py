@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from bci_stream.calibration.evaluation.statistics import wilson_interval
 from bci_stream.cli.output import say, say_table
 from bci_stream.cli.self_paced import score_line
 from bci_stream.decoding.decoder import Timing
@@ -25,8 +26,11 @@ def say_calibration(model: Model) -> None:
     for reason, count in summary.skipped.items():
         say(f"Skipped   {count}: {reason}")
     if summary.accuracy is not None:
+        count = sum(summary.trials)
+        low, high = wilson_interval(round(summary.accuracy * count), count)
         say(
-            f"Accuracy  {summary.accuracy:.1%} in {summary.folds}-fold cross-validation; "
+            f"Accuracy  {summary.accuracy:.1%} in {summary.folds}-fold cross-validation "
+            f"(95% interval {low:.0%} to {high:.0%}); "
             f"it takes {summary.chance_threshold:.1%} to beat chance (p < 0.05)"
         )
     if model.self_paced and (score := model.self_paced.cross_validation):

@@ -51,9 +51,9 @@ def _show_model(path: Path, json: bool) -> None:
 
 
 def _show_recording(recording: "Recording", json: bool) -> None:
-    from bci_stream.recordings.markers import choose_markers, list_markers, normalise
+    from bci_stream.recordings.markers import choose_markers, list_markers, normalise, spell
 
-    counts = Counter(normalise(marker.value) for marker in recording.markers)
+    counts = Counter(spell(normalise(marker.value)) for marker in recording.markers)
     try:
         cues = str(choose_markers(counts.elements()))
     except InputError as error:

@@ -1,5 +1,6 @@
 """What the commands that run until Ctrl-C share."""
 
+import logging
 import os
 import signal
 import sys
@@ -38,6 +39,12 @@ def playing(player: Player) -> Iterator[None]:
     finally:
         player.stop()
         thread.join()
+
+
+def replay_ended() -> None:
+    """Say so, in place of the stall and the lost stream that follow."""
+    logging.getLogger("bci_stream").setLevel(logging.WARNING)
+    complain("The recording has ended. The page stays up until Ctrl-C.")
 
 
 def private_name(kind: str) -> str:

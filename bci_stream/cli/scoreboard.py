@@ -6,6 +6,7 @@ from bci_stream.cli.describe import decision_line
 from bci_stream.cli.output import say
 from bci_stream.decoding.decoder import Label
 from bci_stream.engine.events import Decision, Event
+from bci_stream.lsl.acquisition import STOPPING
 from bci_stream.service.listener import Listener
 from bci_stream.service.messages import Cue
 
@@ -21,7 +22,7 @@ class Scoreboard(Listener):
     def event(self, event: Event, text: str) -> None:
         if isinstance(event, Cue):
             self._targets[event.cue_id] = event.target
-        elif isinstance(event, Decision) and self._decided != self._most:
+        elif isinstance(event, Decision) and event.reason != STOPPING and self._decided != self._most:
             target = self._targets.pop(event.cue_id)
             self._decided += 1
             self._scored += target is not None

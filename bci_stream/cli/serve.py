@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from bci_stream.cli import options
 from bci_stream.cli import self_paced as paced
-from bci_stream.cli.running import announce, playing, private_name, until_interrupted
+from bci_stream.cli.running import announce, playing, private_name, replay_ended, until_interrupted
 from bci_stream.errors import InputError
 
 
@@ -19,8 +19,15 @@ def run(
     markers: options.Markers = None,
     replay: Annotated[Path | None, Option(metavar="FILE", help="Play a recording as the amplifier.")] = None,
     speed: options.Speed = 1.0,
+    rate: options.Rate = None,
+    events: options.Events = None,
+    marker_column: options.MarkerColumn = None,
+    stream: options.Stream = None,
     left: options.Left = None,
     right: options.Right = None,
+    channels: Annotated[
+        str | None, Option(metavar="C3,C4,...", help="With no model: decode from these channels alone.")
+    ] = None,
     channel_names: options.ChannelNames = None,
     marker_offset: options.MarkerOffset = 0.0,
     adapt: options.Adapt = True,
@@ -63,11 +70,11 @@ def run(
 ) -> None:
     """Decode live EEG, and send decisions to WebSocket subscribers."""
     with until_interrupted(), ExitStack() as stack:
+        from bci_stream.cli.reading import read_all
         from bci_stream.decoding.model import load_model
         from bci_stream.engine.control import self_paced_of
         from bci_stream.lsl.library import stay_on_loopback
         from bci_stream.lsl.replay import Replay
-        from bci_stream.recordings.read import read_recording
         from bci_stream.service.access import Access
         from bci_stream.service.control import SelfPacedListener
         from bci_stream.service.outputs import LslOutput, OscOutput
@@ -81,6 +88,10 @@ def run(
         )
         if replay and record and replay.resolve() == record.resolve():
             raise InputError(f"{record} is being replayed, so it would be lost. Record to another file.")
+        if not replay and (rate or events or marker_column or stream):
+            raise InputError("--rate, --events, --marker-column and --stream describe the file of --replay.")
+        if model and channels:
+            raise InputError("A model needs all its own channels. Give --channels to `calibrate` instead.")
         door = Door(
             Access(host, token or None, tuple(allow_origin or ()), tuple(allow_host or ())),
             port,
@@ -90,7 +101,8 @@ def run(
         if replay:
             stay_on_loopback()
             eeg = eeg or private_name("replay")
-            stack.enter_context(playing(Replay(read_recording(replay), eeg, speed)))
+            (recording,) = read_all([replay], rate, events, marker_column, stream)
+            stack.enter_context(playing(Replay(recording, eeg, speed, on_end=replay_ended)))
         settings = Settings(
             eeg,
             markers,
@@ -102,6 +114,7 @@ def run(
             learn,
             confidence,
             max_age,
+            options.names(channels),
         )
         service = Service(load_model(model) if model else None, settings)
         if tuning and model:

@@ -101,6 +101,8 @@ def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
     counts = {name: keys.count(canonical(name).casefold()) for name in wanted}
     if missing := [name for name, count in counts.items() if not count]:
         fix = "Check the montage." if any(map(is_electrode, names)) else "Name them with --channel-names."
+        if all(re.fullmatch(r"Ch[0-9]+", name) for name in missing):
+            fix = "Those had no labels. Give --channel-names both in calibration and here, or in neither."
         raise InputError(
             f"Missing channel{'s' * (len(missing) > 1)}: {', '.join(missing)}. "
             f"The source has {', '.join(filter(None, names))}. {fix}"

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 BATCH_SECONDS = 0.04  # samples that no decision waits for are gathered this long, which saves most of the CPU
 STALL_SECONDS = 0.7  # an OpenBCI board pauses for up to 0.5 s
+STOPPING = "the service is stopping"
 
 State = Literal["waiting", "streaming", "stalled"]
 Result = TypeVar("Result")
@@ -97,7 +98,7 @@ class Acquisition:
                     self.finder.drop(self._found.eeg, "Decoding failed.")
                 self._stopped.wait(BATCH_SECONDS)
         self._run_calls()
-        self._sink.disconnect("the service is stopping")
+        self._sink.disconnect(STOPPING)
         self._found = Found()
         self.finder.close()
 

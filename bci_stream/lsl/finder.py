@@ -27,6 +27,7 @@ class Finder:
         self.streams: list[Stream] = []
         self.stalled = False
         self._eeg, self._markers = eeg, markers
+        self._dropped: set[str] = set()  # uids that the look under way may have seen before they went
         self._lock, self._wake, self._closed = threading.Lock(), threading.Event(), False
         self._thread = threading.Thread(target=self._run, name="finder", daemon=True)
 
@@ -47,6 +48,7 @@ class Finder:
 
     def drop(self, inlet: Inlet, why: str) -> None:
         with self._lock:
+            self._dropped.add(inlet.stream.uid)
             if inlet is self.found.eeg:
                 self.found = self.found._replace(eeg=None, eeg_problem=why)
             elif inlet is self.found.markers:
@@ -56,8 +58,10 @@ class Finder:
     def _run(self) -> None:
         while not self._closed:
             self._wake.clear()
-            self.streams = discover()
-            before = self.found
+            streams = discover()
+            with self._lock:
+                before, dropped, self._dropped = self.found, self._dropped, set()
+            self.streams = [stream for stream in streams if stream.uid not in dropped]
             found = self._with_markers(self._with_eeg(before))
             for inlet in {found.eeg, found.markers} - {before.eeg, before.markers}:
                 if inlet:

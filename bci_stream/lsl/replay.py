@@ -3,6 +3,7 @@
 import itertools
 import threading
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,16 @@ SETTLE_SECONDS = 1.0  # for a reader to measure our clock first, and to drain it
 class Replay:
     """Publishes NAME and NAME-markers. Stamps keep the recording's jitter and gaps."""
 
-    def __init__(self, recording: Recording, name: str, speed: float = 1.0, loop: bool = False) -> None:
+    def __init__(
+        self,
+        recording: Recording,
+        name: str,
+        speed: float = 1.0,
+        loop: bool = False,
+        on_end: Callable[[], object] = lambda: None,
+    ) -> None:
         check_speed(speed)
-        self._recording, self._speed, self._loop = recording, speed, loop
+        self._recording, self._speed, self._loop, self._on_end = recording, speed, loop, on_end
         self._eeg = eeg_outlet(name, recording.channels, recording.rate, speed, _format(recording))
         self._markers = marker_outlet(name)
         self._stopped = threading.Event()
@@ -36,6 +44,8 @@ class Replay:
         for lap in itertools.count() if self._loop else (0,):
             if not self._play(began + lap * length):
                 break
+        else:
+            self._on_end()
         self._stopped.wait(SETTLE_SECONDS)
         del self._eeg, self._markers
 

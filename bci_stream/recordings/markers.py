@@ -53,6 +53,11 @@ def normalise(value: MarkerValue) -> str:
     return f"-{digits}" if number[1] == "-" and digits != "0" else digits
 
 
+def spell(marker: str) -> str:
+    """A normalised marker for people to read: a code such as T1 gets its capital back."""
+    return marker.upper() if re.fullmatch(r"[a-z][0-9]+", marker) else marker
+
+
 @dataclass(frozen=True)
 class MarkerMap:
     """The markers that cue each hand, normalised."""
@@ -73,11 +78,7 @@ class MarkerMap:
         return "; ".join(f"{side} = {', '.join(markers)}" for side, markers in self.spelt().items())
 
     def spelt(self) -> dict[str, list[str]]:
-        """For people to read: a code such as T1 gets its capital back."""
-        return {
-            side: [text.upper() if re.fullmatch(r"[a-z][0-9]+", text) else text for text in markers]
-            for side, markers in (("left", self.left), ("right", self.right))
-        }
+        return {"left": list(map(spell, self.left)), "right": list(map(spell, self.right))}
 
 
 class _Usual(MarkerMap):
@@ -121,7 +122,9 @@ def choose_markers(
 
 def list_markers(counts: Counter[str]) -> str:
     """The most frequent markers with their counts, for a message."""
-    listed = ", ".join(f"{marker[:60]!r} ({count}×)" for marker, count in counts.most_common(_MAX_LISTED))
+    listed = ", ".join(
+        f"{spell(marker)[:60]!r} ({count}×)" for marker, count in counts.most_common(_MAX_LISTED)
+    )
     return listed + (f" and {len(counts) - _MAX_LISTED} more" if len(counts) > _MAX_LISTED else "")
 
 

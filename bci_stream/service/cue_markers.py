@@ -5,7 +5,7 @@ import logging
 from bci_stream.decoding.decoder import Label
 from bci_stream.engine.predict import UNLABELLED_CUE
 from bci_stream.errors import InputError
-from bci_stream.recordings.markers import USUAL, MarkerMap, normalise
+from bci_stream.recordings.markers import USUAL, MarkerMap, normalise, spell
 from bci_stream.recordings.recording import Marker
 
 log = logging.getLogger(__name__)
@@ -41,9 +41,9 @@ class CueMarkers:
 
     def marker_for(self, target: Label | None) -> str:
         """What to record for a cue that came with no marker."""
-        return getattr(self.own, target)[0] if target else UNLABELLED_CUE
+        return self.own.spelt()[target][0] if target else UNLABELLED_CUE
 
     def _report(self, value: str) -> None:
         if value not in self._reported and len(self._reported) < MOST_REPORTED:
             self._reported.add(value)
-            log.info("The marker %r is no cue (%s).", value[:60], self.own)
+            log.info("The marker %r is no cue (%s).", spell(value)[:60], self.own)

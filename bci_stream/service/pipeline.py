@@ -11,7 +11,7 @@ from bci_stream.decoding.decoder import Label
 from bci_stream.decoding.default.population import population_model
 from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
-from bci_stream.dsp.montage import name_channels
+from bci_stream.dsp.montage import find_channels, name_channels
 from bci_stream.engine.events import Event
 from bci_stream.errors import InputError
 from bci_stream.lsl.acquisition import Link, Source
@@ -118,8 +118,10 @@ class Pipeline:
 
     def _model_for(self, source: Source) -> Model:
         if self._given is None and source.labels != self._montage:
-            names = self.settings.channel_names
-            self.model = population_model(name_channels(source.labels, names)).named(names)
+            given = self.settings.channel_names
+            names = name_channels(source.labels, given)
+            chosen = [names[index] for index in find_channels(self.settings.channels, names)]
+            self.model = population_model(chosen or names).named(given)
             self._montage = source.labels
         return self.model
 

@@ -20,6 +20,7 @@ class Settings:
     learn: bool = False
     confidence: float | None = None
     max_age: float = 3.0
+    channels: tuple[str, ...] = ()  # for the population model; none means all
     decode: bool = True  # False to record only
 
     def __post_init__(self) -> None:

@@ -66,6 +66,7 @@ def test_inspect_prints_the_learned_lags_and_windows(folder):
         ("calibrate first.xdf -o new.bci", "--left and --right"),
         ("calibrate absent.edf -o new.bci", "absent.edf"),
         ("calibrate first.xdf -o new.bci --recipe nonesuch", "lag-sync"),
+        ("serve me.bci --channels C3,C4", "`calibrate`"),
         ("predict cut.bci later.xdf", "cut off"),
         ("predict later.xdf me.bci", "not a bci-stream model"),
     ],
@@ -76,3 +77,8 @@ def test_bad_input_gets_one_message_and_changes_no_file(folder, command, words):
     assert (done.returncode, done.stdout) == (2, "")
     assert words in done.stderr.splitlines()[-1] and "Traceback" not in done.stderr
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_the_demo_refuses_a_recording_that_it_could_not_decode(folder):
+    done = run("demo", "later.xdf", "--port", 0, "--no-browser", cwd=folder)
+    assert done.returncode == 2 and "--channel-names" in done.stderr

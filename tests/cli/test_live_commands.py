@@ -73,6 +73,13 @@ def test_the_demo_prints_decisions_against_the_truth(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_the_demo_of_a_recording_says_when_it_ends(data):
+    with serving("demo", data / "physionet" / "S007R12.edf", "--speed", 40) as served:
+        served.process.expect("The recording has ended")
+        assert served.process.finish(signal.SIGINT) == 0
+        assert "of 15 so far" in served.process.out[-1]
+
+
 def test_ctrl_c_answers_the_waiting_cue_and_ends_cleanly(simulated_model_file):
     name = unique()
     with (

@@ -185,6 +185,7 @@ def test_with_no_model_the_population_model_serves_an_unlabelled_board(name):
     names = ("C3", "Cz", "C4", "FC3", "FC4", "CP3", "CP4")
     recording = simulate(12, seed=6)
     samples = recording.samples[:, [CHANNELS.index(label) for label in (*names, "Fp1")]]
+    samples[:, names.index("Cz")] = 0  # a dead electrode, which `channels` leaves out
     amplifier = Amplifier(name, [""] * 8, RATE)
     decisions, events = decode(
         None,
@@ -192,6 +193,7 @@ def test_with_no_model_the_population_model_serves_an_unlabelled_board(name):
         lambda: amplifier.play_recording(replace(recording, samples=samples)),
         12,
         channel_names=names,
+        channels=("c3", *names[2:]),
     )
     assert (
         sum(each["label"] == marker.value for each, marker in zip(decisions, recording.markers, strict=True))
