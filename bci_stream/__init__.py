@@ -19,6 +19,7 @@ _MODULES = {
     "load_model": "decoding.model",
     "Marker": "recordings.recording",
     "Model": "decoding.model",
+    "population_model": "decoding.default.population",
     "predict": "engine.predict",
     "read_recording": "recordings.read",
     "Recording": "recordings.recording",

@@ -67,11 +67,11 @@ def calibrate(
         return lambda stage, done: progress(f"{name}: {stage.lower()}", (part + done) / (folds + 1))
 
     signal, decoder = validation.fit(method, trials, reporter(0, "Fitting"))
-    scores = np.full(len(trials), np.nan)
+    scores, blind = np.full(len(trials), np.nan), method.blind_to(trials)
     for fold in range(folds):
         held = np.flatnonzero(validation.split(trials.labels, folds) == fold)
         report = reporter(fold + 1, f"Fold {fold + 1} of {folds}")
-        scores[held] = validation.score_held_out(method, trials, held, report)
+        scores[held] = validation.score_held_out(blind, trials, held, report)
     summary = _summarise(method, prepared, scores, folds, decoder.describe(signal))
     model = Model(
         signal=signal,

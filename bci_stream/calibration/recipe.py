@@ -83,6 +83,10 @@ class Recipe(BaseModel, ABC):
         """What the user should know about fitting this recipe to these trials."""
         return []
 
+    def blind_to(self, trials: Trials) -> Self:
+        """This recipe for cross-validation: without any earlier knowledge of these trials."""
+        return self
+
     @abstractmethod
     def fit(self, trials: Trials, progress: Progress) -> Decoder:
         """Learn from these trials and nothing else."""

@@ -83,6 +83,7 @@ def _check_fit(
     recording: "Recording", model: "Model | None", names: tuple[str, ...], left: str | None, right: str | None
 ) -> None:
     """Refuse a recording for whose channels or cues the service would wait in vain."""
+    from bci_stream.cli.reading import warn_if_seen
     from bci_stream.decoding.default.population import population_model
     from bci_stream.dsp.montage import name_channels
     from bci_stream.engine.engine import Engine
@@ -93,3 +94,4 @@ def _check_fit(
         model = model or population_model(name_channels(recording.channels, names)).named(names)
         Engine(model, recording.channels, recording.rate)
         markers_of(recording, model, left, right)
+    warn_if_seen(model, recording)

@@ -32,7 +32,7 @@ def run(
 ) -> None:
     """Decide each cue of some recordings, exactly as the live service would."""
     from bci_stream.cli.describe import decision_line
-    from bci_stream.cli.reading import read_all
+    from bci_stream.cli.reading import read_all, warn_if_seen
     from bci_stream.decoding.model import load_model
     from bci_stream.engine.control_files import predict_self_paced
     from bci_stream.engine.predict import predict
@@ -45,12 +45,7 @@ def run(
             "--learn, --no-adapt and --confidence are for cued trials. Drop them or --self-paced."
         )
     loaded = load_model(model).named(options.names(channel_names))
-    recordings = read_all(files, rate, events, marker_column, stream)
-    used = set(loaded.calibration.files if loaded.calibration else ())
-    if seen := sorted(used & {file.name for file in files}):
-        complain(
-            f"Warning: the model was calibrated on a file named {seen[0]}. If so, this score flatters it."
-        )
+    recordings = (warn_if_seen(loaded, each) for each in read_all(files, rate, events, marker_column, stream))
     if tuning:
         runs = predict_self_paced(
             loaded, recordings, tuning=tuning, left=left, right=right, marker_offset=marker_offset

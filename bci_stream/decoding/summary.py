@@ -49,7 +49,7 @@ class Summary(Part):
     files: tuple[str, ...]
     simulated: bool = False
     trials: tuple[int, int]  # left, right
-    skipped: dict[str, int] = {}  # cues left out, by reason
+    skipped: dict[str, int] = Field(default_factory=dict)  # cues left out, by reason
     folds: int = 0
     accuracy: float | None = None  # cross-validated, with everything refitted inside each fold
     chance_threshold: float  # guessing reaches this accuracy less than one time in twenty

@@ -78,6 +78,7 @@ def test_the_demo_of_a_recording_says_when_it_ends(data):
         served.process.expect("The recording has ended")
         assert served.process.finish(signal.SIGINT) == 0
         assert "of 15 so far" in served.process.out[-1]
+        assert any("population model was trained on S007R12" in line for line in served.process.err)
 
 
 def test_ctrl_c_answers_the_waiting_cue_and_ends_cleanly(simulated_model_file):

@@ -75,7 +75,9 @@ def test_it_knows_its_own_recordings_in_any_unit(s007, stranger):
     population = load_population()
     assert population.includes(replace(s007[0], name="other", samples=s007[0].samples * 1e-6))
     assert not population.includes(stranger)
-    assert any("optimistic" in each for each in calibrate(s007, settings={"folds": 0}).calibration.warnings)
+    assert any(
+        "was trained on" in each for each in calibrate(s007, settings={"folds": 0}).calibration.warnings
+    )
 
 
 @pytest.mark.parametrize(
@@ -133,3 +135,13 @@ def test_a_population_whose_arrays_do_not_fit_is_refused(tmp_path):
     population.model_copy(update={"lag_spread": np.ones((3, 1, 1, 1))}).save(tmp_path / "a.bci")
     with pytest.raises(InputError, match=r"is damaged.*arrays do not match"):
         load_population(tmp_path / "a.bci")
+
+
+def test_trials_that_the_population_saw_are_cross_validated_without_it(data):
+    runs = [read_recording(data / "physionet" / f"S002R0{number}.edf") for number in (4, 8)]
+    model, alone = (
+        calibrate(runs, settings={"folds": 2, "population": each}) for each in ("shipped", "none")
+    )
+    assert model.calibration.confusion == alone.calibration.confusion
+    assert model.calibration.eyes.text == alone.calibration.eyes.text
+    assert model.learned.weights["population"] > 0

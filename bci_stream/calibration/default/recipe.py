@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -50,15 +50,17 @@ class Default(Recipe):
             return []
         if contrast is None:
             return [note]
-        known = [
-            recording.name for recording in trials.recordings if self.population_file.includes(recording)
-        ]
-        if not known:
+        if not (known := self._known(trials)):
             return []
         return [
-            f"The population model was trained on {', '.join(known)}, so this accuracy is optimistic. "
-            "`bci-stream evaluate --leave-out` scores a cohort without that advantage."
+            f"The population model was trained on {', '.join(known)}. This model uses it, but the accuracy "
+            "was cross-validated without it. `bci-stream evaluate --leave-out` scores such people fairly."
         ]
+
+    def blind_to(self, trials: Trials) -> Self:
+        if not self._known(trials):
+            return self
+        return self.model_validate(self.model_dump() | {"population": "none"})
 
     def central(self, names: Sequence[str]) -> tuple[str, ...]:
         return near_motor_cortex(names)
@@ -74,6 +76,11 @@ class Default(Recipe):
         if len(picks) < len(trials.signal.channels):
             notes.append(f"Only the {len(picks)} most telling channels are decoded: {', '.join(channels)}.")
         return fit_person(measured, channels, contrast, self.use).model_copy(update={"notes": tuple(notes)})
+
+    def _known(self, trials: Trials) -> list[str]:
+        """The recordings that the population was trained on."""
+        population = self.population_file
+        return [each.name for each in trials.recordings if population and population.includes(each)]
 
     def _view(self, signal: Signal, picks: Ints) -> tuple[Contrast | None, str]:
         """The population's contrast on the picked channels, if it has one, and a note that says which."""
