@@ -1,3 +1,4 @@
+import math
 import re
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -62,6 +63,51 @@ def test_the_planted_leaders_and_lags_are_listed(model):
 def test_a_model_that_follows_the_eyes_gets_no_clean_verdict(model):
     eyes = model.calibration.eyes.model_copy(update={"predicts": True, "leans": True})
     assert "follows the eyes" in body_of(changed(model, eyes=eyes)).find(".//h1").text
+
+
+def test_an_eye_test_that_finds_nothing_is_neutral_and_marks_its_spans(model):
+    eyes = model.calibration.eyes.model_copy(update={"predicts": False, "leans": False})
+    card = body_of(changed(model, eyes=eyes)).find(".//section[h2='Eye check']")
+    assert card.find("p").get("class") == "status"
+    assert "can miss" in words(card)
+    assert len(card.findall("svg/rect[@class='span']")) == 2
+
+
+def test_backticks_become_escaped_code(model):
+    body = body_of(changed(model, warnings=(f"Run `a --b {MARKUP}` on it`s own.",)))
+    assert [code.text for code in body.iter("code")] == [f"a --b {MARKUP}"]
+    assert "on it`s own." in words(body)
+
+
+def lag(first, second):
+    return Timing(measure="m", channels=(first, second), band=(8, 30), lag=0.02, start=0, duration=1)
+
+
+def test_lags_of_no_weight_are_not_called_strong():
+    lags = [lag("C3", "C4")] * 12
+    assert "do not count" in lag_card(lags, [], 0.0)
+    assert "hardly count" in lag_card(lags, [], 0.004)
+    assert "strongest" not in lag_card(lags, [], 0.0)
+    assert "strongest 8 of 12" in lag_card(lags, [], 0.05)
+
+
+def test_arrows_in_a_dense_montage_keep_clear_of_the_electrodes():
+    pairs = ("FC5 C1", "FC3 CP1", "C1 C3", "C3 FCz", "FC2 CP6", "FC4 CP4", "C4 CP4", "CP6 C4")
+    picture = ElementTree.fromstring(lag_card([lag(*pair.split()) for pair in pairs], [])).find("svg")
+    shafts = [shaft.get("points").split() for shaft in picture.iter("polyline")]
+    points = [tuple(map(float, point.split(","))) for shaft in shafts for point in shaft]
+    assert len(shafts) == len(pairs)
+    for electrode in picture.iterfind("circle[@class='electrode']"):
+        x, y, radius = (float(electrode.get(key)) for key in ("cx", "cy", "r"))
+        assert min(math.dist(point, (x, y)) for point in points) > radius - 0.2
+
+
+def test_the_windows_chart_and_table_agree_in_order():
+    order = ["C4", "C3", "CP4", "Cz"]
+    windows = [lag(name, name).model_copy(update={"channels": (name,)}) for name in order]
+    card = ElementTree.fromstring(window_card(windows, 4))
+    assert [name.text for name in card.iterfind("svg/text[@class='start strong']")] == order
+    assert [cell.text for cell in card.iterfind("table/tr/td[1]")] == order
 
 
 def test_models_with_less_to_show(model, recording):

@@ -5,10 +5,13 @@ import shlex
 import shutil
 
 import pytest
-from live import PATIENCE, wait_until
+from live import PATIENCE, unique, wait_until
 from playwright.sync_api import expect, sync_playwright
 
+from bci_stream.calibration.simulation import simulate
+from bci_stream.cli.running import playing
 from bci_stream.decoding.model import load_model
+from bci_stream.lsl.replay import Replay
 from bci_stream.service.access import Access
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -70,6 +73,7 @@ def test_from_headset_to_game(serve, page, tmp_path):
         page.goto(f"{served.url}/?token={TOKEN}")
         see(page, "Every channel looks good")
         see(page, "Nothing here is real EEG")
+        expect(page.locator("#state")).to_have_text("Simulated EEG")
         assert page.url == f"{served.url}/"
         expect(page.locator(".electrode.good")).to_have_count(25)
         pixels = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data"
@@ -134,6 +138,15 @@ def fly(page, events):
     return [(targets[decision["cue_id"]], decision["label"]) for decision in decisions[-10:]]
 
 
+def test_a_recording_is_called_one_and_leads_past_calibration(serve, page):
+    with playing(Replay(simulate(4, seed=1), name := unique(), loop=True)), serve(name) as served:
+        page.goto(served.url)
+        expect(page.locator("#state")).to_have_text("Playing a recording")
+        press(page, "link", "Next: Play")
+        expect(page.locator("#play-step")).to_be_visible()
+        page.goto("about:blank")
+
+
 def test_picking_a_stream_and_naming_its_channels(serve, board, page):
     with serve() as served:
         page.goto(served.url)
@@ -153,6 +166,9 @@ def test_picking_a_stream_and_naming_its_channels(serve, board, page):
         expect(page.locator("#rows li")).to_have_text([re.compile(r"^C[3z4]\W+good")] * 3 + ["<b>x~mains"])
         expect(page.locator(".electrode")).to_have_count(3)
         served.wait_for("streaming")
+        see(page, "The live model does not use it")
+        expect(page.locator("#quality")).to_have_text("The model's channels look good")
+        expect(page.locator("#state")).to_have_text("EEG is live")
 
         press(page, "link", "Result")
         expect(page.frame_locator("iframe").get_by_role("heading", level=1)).to_have_text("Not calibrated")

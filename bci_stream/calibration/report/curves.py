@@ -1,9 +1,10 @@
 """The cards that show time courses: desynchronisation and the eye check."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from bci_stream.calibration.eyes import GLANCE_SECONDS
 from bci_stream.calibration.report.axes import TIME_AXIS_HEIGHT, number, ticks, time_axis
 from bci_stream.calibration.report.markup import (
     WIDTH,
@@ -19,10 +20,12 @@ from bci_stream.calibration.report.markup import (
     tag,
     text,
 )
+from bci_stream.calibration.time_course import STEP_SECONDS
 from bci_stream.decoding.decoder import LABELS
 from bci_stream.decoding.summary import Curves, EyeCheck
 
 _TOP, _LEFT = 24, 36
+_Span = tuple[float, float]
 
 
 def desynchronisation_card(sides: Sequence[Curves]) -> Markup:
@@ -38,7 +41,7 @@ def desynchronisation_card(sides: Sequence[Curves]) -> Markup:
             f"(desynchronisation). Look for the right hand's line to dip at {sides[0].name}, and the left "
             f"hand's at {sides[-1].name}."
         ),
-        *(_plot(side, f"{side.name}: change in power, %", _range(sides, 30), 110) for side in sides),
+        *(_plot(side, f"{side.name}: change in power, %", _range(sides, 30), 110, {}) for side in sides),
         _legend(),
     )
 
@@ -51,17 +54,28 @@ def eye_card(check: EyeCheck | None) -> Markup:
     elif check.predicts:
         status = tag("p", "status caution", "The eyes moved with the cues")
     elif check.channels:
-        status = tag("p", "status good", "No telling eye movement found")
+        status = tag("p", "status", "Eye movement is neither shown nor ruled out")
     else:
         status = tag("p", "status", "Not tested")
     if (curves := check.curves) is None:
         return card("Eye check", status, note(check.text))
+    spans = {"glance": (STEP_SECONDS, GLANCE_SECONDS), "held gaze": (GLANCE_SECONDS, curves.times[-1])}
+    method = (
+        f"The test compares the hands in the two grey spans: {STEP_SECONDS:g}–{GLANCE_SECONDS:g} s after "
+        "the cue, and the rest of the trial."
+    )
+    caveat = (
+        " With few trials it can miss a real movement. If the lines stand apart, record more with your eyes "
+        "on one spot."
+    )
+    title = f"{shorten(curves.name, 24)}, in standard deviations"
     return card(
         "Eye check",
         status,
-        note(f"{check.text} With still eyes, the two lines stay together."),
-        _plot(curves, f"{shorten(curves.name, 24)}, in standard deviations", _range([curves], 1.5), 200),
+        note(check.text),
+        _plot(curves, title, _range([curves], 1.5), 200, spans),
         _legend(),
+        note(method if check.predicts else method + caveat),
     )
 
 
@@ -70,11 +84,11 @@ def _legend() -> Markup:
         "p",
         "legend",
         *(key(hand, f"{hand} hand") for hand in LABELS),
-        tag("span", "", "shaded: ± 1 standard error"),
+        tag("span", "", "tinted: ± 1 standard error"),
     )
 
 
-def _range(plots: Sequence[Curves], least: float) -> tuple[float, float]:
+def _range(plots: Sequence[Curves], least: float) -> _Span:
     """Limits of ± `least` or wider, so that noise does not fill the picture."""
     edges = np.concatenate(
         [np.add(each.means, sign * np.array(each.errors)) for each in plots for sign in (-1, 1)], axis=None
@@ -84,10 +98,15 @@ def _range(plots: Sequence[Curves], least: float) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _plot(curves: Curves, title: str, limits: tuple[float, float], height: int) -> Markup:
+def _plot(curves: Curves, title: str, limits: _Span, height: int, spans: Mapping[str, _Span]) -> Markup:
+    """`spans` are stretches of time to shade and name."""
     times, bottom = np.array(curves.times), _TOP + height
     x, y = scale(times[0], times[-1], _LEFT, WIDTH - 8), scale(*limits, bottom, _TOP)
     shapes = [text(0, 8, title, "start strong"), time_axis(x, times[0], times[-1], _TOP, bottom)]
+    for name, span in spans.items():
+        start, end = map(x, np.clip(span, times[0], times[-1]))
+        shapes.append(tag("rect", "span", x=start + 2, y=_TOP, width=max(end - start - 4, 0), height=height))
+        shapes.append(text((start + end) / 2, bottom - 10, name, "faint"))
     for level in ticks(*limits, 5):
         shapes.append(line(_LEFT, y(level), WIDTH - 8, y(level), "grid" if level else "axis"))
         shapes.append(text(_LEFT - 5, y(level), number(level), "end faint"))

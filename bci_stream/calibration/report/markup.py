@@ -1,5 +1,6 @@
 """HTML and SVG as strings. Any text that `tag` did not make is escaped."""
 
+import re
 from collections.abc import Callable, Iterable
 from html import escape
 
@@ -29,8 +30,14 @@ def card(title: str, *children: str | None) -> Markup:
     return tag("section", "card", tag("h2", "", title), *children)
 
 
+def prose(words: str) -> Markup:
+    """Text in which whatever stands between backticks is code."""
+    parts = re.split("`([^`]+)`", words)
+    return join(*(tag("code", "", part) if index % 2 else part for index, part in enumerate(parts)))
+
+
 def note(words: str) -> Markup:
-    return tag("p", "note", words)
+    return tag("p", "note", prose(words))
 
 
 def picture(height: float, alternative: str, *shapes: str) -> Markup:

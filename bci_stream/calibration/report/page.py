@@ -5,7 +5,7 @@ from importlib import resources
 
 from bci_stream.calibration.report.curves import desynchronisation_card, eye_card
 from bci_stream.calibration.report.head import lag_card
-from bci_stream.calibration.report.markup import Markup, card, join, note, tag
+from bci_stream.calibration.report.markup import Markup, card, join, note, prose, tag
 from bci_stream.calibration.report.scores import accuracy_card, confusion_card
 from bci_stream.calibration.report.windows import window_card
 from bci_stream.decoding.decoder import Learned
@@ -45,7 +45,7 @@ def render_report(model: Model) -> str:
 
 
 def _banner(headline: str, style: str, advice: str, figure: str | None = None) -> Markup:
-    words = tag("div", "", tag("h1", f"status {style}", headline), tag("p", "", advice))
+    words = tag("div", "", tag("h1", f"status {style}", headline), tag("p", "", prose(advice)))
     return tag("header", f"verdict {style}", words, figure)
 
 
@@ -63,7 +63,7 @@ def _verdict(summary: Summary) -> Markup:
     return join(
         _banner(headline, style, summary.advice, figure),
         simulated if summary.simulated else None,
-        *(tag("p", "notice caution", tag("b", "", "Warning: "), warning) for warning in summary.warnings),
+        *(tag("p", "notice caution", tag("b", "", "Warning: "), prose(each)) for each in summary.warnings),
     )
 
 

@@ -2,22 +2,28 @@
 
 from collections.abc import Sequence
 
-from bci_stream.calibration.report.markup import Markup, key, tag
+from bci_stream.calibration.report.markup import Markup, key, note, tag
 from bci_stream.decoding.decoder import Timing
 
 MOST_ROWS = 8
+_LEAST_WEIGHT = 0.01
 
 
 def band_of(timing: Timing) -> str:
     return "{:g}–{:g} Hz".format(*timing.band)
 
 
-def extent(shown: int, count: int, weight: float | None) -> str:
+def extent(shown: int, count: int, weight: float | None) -> Markup:
     """How much of the model a card shows. `weight` is these timings' share in a fused decision."""
+    if weight is not None and weight < _LEAST_WEIGHT:
+        verdict = "These hardly count" if weight else "These do not count"
+        share = "under 1%" if weight else "0%"
+        cut = f" Here are {shown} of the {count}." * (count > shown)
+        return tag("p", "notice", tag("b", "", verdict), f": their weight in a decision is {share}.{cut}")
     sentences = [f"These are the strongest {shown} of {count}."] * (count > shown)
     if weight is not None:
         sentences.append(f"Their weight in a decision is {weight:.0%}.")
-    return " ".join(sentences)
+    return note(" ".join(sentences)) if sentences else Markup()
 
 
 def timing_table(header: Sequence[str], cells: Sequence[Sequence[str]], timings: Sequence[Timing]) -> Markup:

@@ -6,7 +6,6 @@ from bci_stream.calibration.report.axes import TIME_AXIS_HEIGHT, time_axis
 from bci_stream.calibration.report.markup import WIDTH, Markup, card, note, picture, scale, shorten, tag, text
 from bci_stream.calibration.report.timings import MOST_ROWS, band_of, extent, timing_table
 from bci_stream.decoding.decoder import Timing
-from bci_stream.dsp.montage import position
 
 _TOP, _ROW, _LEFT = 22, 33, 116
 
@@ -18,7 +17,7 @@ def window_card(windows: Sequence[Timing], end: float, weight: float | None = No
     by_hand = any(timing.label for timing in shown)
     x = scale(start, end, _LEFT, WIDTH - (42 if by_hand else 8))
     shapes = [text(0, 8, "Channel and band", "start faint"), time_axis(x, start, end, _TOP, bottom)]
-    for row, timing in enumerate(sorted(shown, key=_left_to_right)):
+    for row, timing in enumerate(shown):
         y, hand = _TOP + _ROW * (row + 0.5), timing.label or "both"
         width = max(x(timing.start + timing.duration) - x(timing.start), 2)
         shapes += [
@@ -33,13 +32,9 @@ def window_card(windows: Sequence[Timing], end: float, weight: float | None = No
         "Entropic windows" if "entrop" in measures else "Learned windows",
         note(
             f"The stretches of a trial in which the {measures} of one channel and band tells the hands apart "
-            f"best. {extent(len(shown), len(windows), weight)}"
+            "best."
         ),
+        extent(len(shown), len(windows), weight),
         picture(bottom + TIME_AXIS_HEIGHT, "The learned windows, listed in the table below.", *shapes),
         timing_table(("Channel", "Window"), cells, shown),
     )
-
-
-def _left_to_right(timing: Timing) -> tuple[object, ...]:
-    name = " ".join(timing.channels)
-    return position(name) or (0, 0), len(name), name, timing.band

@@ -62,14 +62,26 @@ class Headset:
             self._named = (source, given), tuple(name * montage.is_eeg(name) for name in names)
         return self._named[1]
 
+    def unused(self, source: Source) -> set[str]:
+        """The channels that the live model does not read. Empty if the source does not fit the model."""
+        names = self.names(source)
+        try:
+            used = montage.find_channels(self._pipeline.model.signal.channels, names)
+        except InputError:
+            return set()
+        return set(names) - {names[index] for index in used}
+
     def describe_source(self, source: Source) -> dict[str, Any]:
+        names, unused = self.names(source), self.unused(source)
         return {
             **{key: getattr(source, key) for key in ("name", "rate", "unit", "speed")},
             "count": len(source.labels),
             "labelled": any(map(montage.is_electrode, source.labels)),
             "given": self._pipeline.model.channel_names,
             "channels": [
-                {"name": name, "place": montage.position(name)} for name in self.names(source) if name
+                {"name": name, "place": montage.position(name), "unused": name in unused}
+                for name in names
+                if name
             ],
         }
 

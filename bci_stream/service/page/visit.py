@@ -130,6 +130,7 @@ class Visit:
                 page.names(source),
                 watching,
                 page.service.pipeline.model.channel_names,
+                page.service.pipeline.model.signal.channels,
             )
             if watched != self._watched or not self._sent:
                 self._unwatch()

@@ -15,9 +15,14 @@ export function shape(name, attributes, ...children) {
   return made;
 }
 
+/** The children for a message in which whatever stands between backticks is code. */
+export const prose = (text) =>
+  text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? element("code", "", part) : part));
+
 /** Set an element's text, and hide it if there is none. The same text is not read out again. */
 export function write(id, text) {
-  if ($(id).textContent !== (text || "")) $(id).textContent = text || "";
+  if ($(id).matches(".notice")) fill($(id), [text || ""], (message) => element("span", "", ...prose(message)));
+  else if ($(id).textContent !== (text || "")) $(id).textContent = text || "";
   $(id).hidden = !text;
 }
 

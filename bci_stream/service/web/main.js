@@ -3,7 +3,7 @@
 import { Client } from "../bci-stream.js";
 import { calibrateStep } from "./calibrate.js";
 import { connectStep } from "./connect.js";
-import { $, element, fill, write } from "./dom.js";
+import { $, element, fill, prose, write } from "./dom.js";
 import { Link } from "./link.js";
 import { playStep } from "./play.js";
 import { resultStep } from "./result.js";
@@ -43,12 +43,27 @@ function tellView() {
 
 function showState() {
   const { state } = link;
-  const [tone, word] = !state ? ["bad", "Offline"] : state.flowing ? ["good", "EEG is live"] : ["caution", "No EEG"];
+  const [tone, word] = badge(state);
   $("state").className = `pill ${tone}`;
   write("state", word);
+  if (state?.flowing) leadOn(state.replayed);
   fill($("notices"), notices(), ([style, title, text]) =>
-    element("p", `notice ${style}`, element("b", "", title), " ", text),
+    element("p", `notice ${style}`, element("b", "", title), " ", ...prose(text)),
   );
+}
+
+function badge(state) {
+  if (!state) return ["bad", "Offline"];
+  if (!state.flowing) return ["caution", "No EEG"];
+  if (state.replayed) return ["", "Playing a recording"];
+  return state.simulated ? ["", "Simulated EEG"] : ["good", "EEG is live"];
+}
+
+/** A recording cannot follow cues, so it skips the calibration. */
+function leadOn(replayed) {
+  const next = !replayed ? "Calibrate" : bci.status?.calibrated ? "Result" : "Play";
+  write("after-connect", `Next: ${next}`);
+  $("after-connect").hash = next.toLowerCase();
 }
 
 function notices() {
@@ -62,7 +77,7 @@ function notices() {
     (unchosen && "Choose your headset's stream under Connect.");
   return [
     state.simulated && ["", "Simulated.", "Nothing here is real EEG, and real people score lower."],
-    state.replayed && ["", "A recording is playing.", "It cannot follow this page's cues."],
+    state.replayed && ["", "A recording is playing.", "It cannot follow this page's cues, so skip Calibrate."],
     reason && ["caution", "Not decoding.", remedy || reason],
     ...warnings.map((warning) => ["caution", "Warning:", warning]),
   ].filter(Boolean);

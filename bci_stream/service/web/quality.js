@@ -28,22 +28,31 @@ export function showQuality(channels, words, flowing) {
       : "Name the channels to see them on a head.",
   );
 
-  const bad = rated.filter(({ word }) => word in FIXES);
+  const faulty = rated.filter(({ word }) => word in FIXES);
+  const bad = faulty.filter(({ unused }) => !unused);
+  const harmless = faulty.filter(({ unused }) => unused);
   const [tone, summary] = !words.length
     ? ["", flowing ? "Measuring…" : "No signal"]
     : bad.length
       ? ["caution", `Check ${bad.length} of ${plural(rated.length, "channel")}`]
-      : ["good", "Every channel looks good"];
+      : ["good", harmless.length ? "The model's channels look good" : "Every channel looks good"];
   $("quality").className = `pill ${tone}`;
   write("quality", summary);
 
-  const faults = Object.entries(FIXES).flatMap(([word, [title, fix]]) => {
-    const found = bad.filter((channel) => channel.word === word);
-    const shared = found.length > rated.length / 2 ? " With so many, check the reference and ground first." : "";
-    return found.length ? [[word, `${title}: ${list(found)}`, fix + shared]] : [];
-  });
-  fill($("faults"), faults, ([word, title, fix]) =>
-    element("li", "", sign(word), element("b", "", title), element("span", "note", fix)),
+  const faults = [bad, harmless].flatMap((group) =>
+    Object.entries(FIXES).flatMap(([word, [title, fix]]) => {
+      const found = group.filter((channel) => channel.word === word);
+      if (!found.length) return [];
+      const heading = `${title}: ${list(found)}`;
+      const them = found.length > 1 ? "them" : "it";
+      const spared = `The live model does not use ${them}, though a new calibration may.`;
+      if (group === harmless) return [["unused", word, heading, `${spared}`]];
+      const many = faulty.filter((channel) => channel.word === word).length > rated.length / 2;
+      return [["", word, heading, fix + (many ? " With so many, check the reference and ground first." : "")]];
+    }),
+  );
+  fill($("faults"), faults, ([style, word, heading, advice]) =>
+    element("li", style, sign(word), element("b", "", heading), element("span", "note", advice)),
   );
 }
 
@@ -57,16 +66,16 @@ function list(channels) {
 }
 
 function drawHead(channels) {
-  const points = channels.map(({ name, word, place: [right, forward] }) => {
+  const points = channels.map(({ name, word, unused, place: [right, forward] }) => {
     const scale = Math.min(RING, RIM / Math.hypot(right, forward));
-    return { name, word, x: right * scale, y: -forward * scale };
+    return { name, word, unused, x: right * scale, y: -forward * scale };
   });
   const gaps = points.flatMap((a, index) => points.slice(index + 1).map((b) => Math.hypot(a.x - b.x, a.y - b.y)));
   const size = gaps.reduce((least, gap) => Math.min(least, Math.max(gap / 30, 0.72)), 1.15);
-  fill($("electrodes"), points, ({ name, word, x, y }) =>
+  fill($("electrodes"), points, ({ name, word, unused, x, y }) =>
     shape(
       "g",
-      { class: `electrode ${word}`, transform: `translate(${x} ${y}) scale(${size})` },
+      { class: `electrode ${word}${unused ? " unused" : ""}`, transform: `translate(${x} ${y}) scale(${size})` },
       shape("title", {}, `${name}: ${word}`),
       shape("rect", { x: -14, y: -14, width: 28, height: 28, rx: word in FIXES ? 4 : 14 }),
       shape("text", { y: word in FIXES ? -1 : 4 }, name),

@@ -7,10 +7,10 @@ export function resultStep(link) {
 
   function refresh() {
     if (!link.state || $("result-step").hidden) return;
-    const { model, calibration } = link.state;
+    const { model, calibration, replayed } = link.state;
     $("saved").hidden = !calibration.command;
     write("command", calibration.command);
-    write("result-calibrate", calibration.done ? "Record more" : "Calibrate");
+    write("result-calibrate", !replayed && (calibration.done ? "Record more" : "Calibrate"));
     if (shown === model) return;
     shown = model;
     const frame = Object.assign(element("iframe", ""), { title: "The calibration's result", src: "v1/report" });

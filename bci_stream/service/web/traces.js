@@ -40,8 +40,8 @@ export class Traces {
     const { channels } = this.#source;
     const rows = this.#rows();
     this.#words = words;
-    fill($("rows"), rows.map((index) => [channels[index].name, words[index] ?? ""]), ([name, word]) =>
-      element("li", word, element("b", "", name), element("span", "", sign(word), word)),
+    fill($("rows"), rows.map((index) => [channels[index], words[index] ?? ""]), ([{ name, unused }, word]) =>
+      element("li", unused ? `${word} unused` : word, element("b", "", name), element("span", "", sign(word), word)),
     );
     $("pager").hidden = rows.length === channels.length;
     write("shown", `${rows[0] + 1}–${rows.at(-1) + 1} of ${channels.length}`);
