@@ -66,7 +66,7 @@ def eye_warnings(check: EyeCheck, channels: Sequence[str]) -> list[str]:
     )
     advice = "Keep the eyes on one spot, with the cue in the middle of the screen, and record again"
     if 2 <= len(sensorimotor(channels)) < len(channels):
-        advice += "; or use only the channels over the motor cortex (--set channels=sensorimotor)"
+        advice += "; or use only the channels over the motor cortex (`--set channels=sensorimotor`)"
     return [f"{problem} {advice}."] if check.predicts else []
 
 
