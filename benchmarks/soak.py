@@ -131,7 +131,7 @@ async def crowd(witness, address, file, subscribers, cues=300):
                 await stuck.recv()
     assert stuck.close_reason, "the stuck subscriber was not told why it was dropped"
     return f"{subscribers} subscribers and a stuck one", (
-        f"each got all {len(others[0].decisions)} decisions; the stuck one was closed with {stuck.close_reason!r}"
+        f"each got all {len(others[0].decisions)} decisions; the stuck one was told {stuck.close_reason!r}"
     )
 
 
