@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from bci_stream.decoding.parts import FloatArray, Part
 from bci_stream.dsp.arrays import Floats
-from bci_stream.dsp.filters import band_delays
+from bci_stream.dsp.design import band_delays
 from bci_stream.limits import (
     MAX_BANDS,
     MAX_CHANNELS,

@@ -1,38 +1,10 @@
 """A stateful causal filter bank."""
 
-from collections.abc import Sequence
-from functools import lru_cache
-
 import numpy as np
 from numba import njit
-from scipy.signal import butter, iirnotch, sosfreqz
 
 from bci_stream.dsp.arrays import Floats
-
-Bands = Sequence[tuple[float, float]]
-MAINS_HZ = (50.0, 60.0)
-NOTCH_QUALITY = 12
-
-
-def design(bands: Bands, rate: float, order: int) -> Floats:
-    """(bands, sections, 6): a Butterworth band-pass per band, then a notch at each mains frequency."""
-    return np.array([_sections(low, high, rate, order) for low, high in bands])
-
-
-@lru_cache(maxsize=256)
-def _sections(low: float, high: float, rate: float, order: int) -> Floats:
-    notches = [np.concatenate(iirnotch(hz, NOTCH_QUALITY, fs=rate)) for hz in MAINS_HZ if hz < rate / 2]
-    return np.array([*butter(order, (low, high), "bandpass", output="sos", fs=rate), *notches])
-
-
-def band_delays(bands: Bands, rate: float, order: int) -> Floats:
-    """Each band's group delay in seconds, at its geometric centre."""
-    step = 0.01  # Hz
-    delays = []
-    for sections, (low, high) in zip(design(bands, rate, order), bands, strict=True):
-        _, (below, above) = sosfreqz(sections, np.sqrt(low * high) + np.array([0, step]), fs=rate)
-        delays.append(np.angle(below / above) / (2 * np.pi * step))
-    return np.array(delays)
+from bci_stream.dsp.design import Bands, design
 
 
 @njit(cache=True, nogil=True)

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from bci_stream.dsp.filters import FilterBank, band_delays, design
+from bci_stream.dsp.design import band_delays, design
+from bci_stream.dsp.filters import FilterBank
 from bci_stream.dsp.resample import Resampler
 from bci_stream.dsp.ring import Ring
 
@@ -28,6 +29,14 @@ def test_the_filter_bank_is_scipys_however_it_is_fed(places):
         for mains in (50, 60):
             reference = signal.lfilter(*signal.iirnotch(mains, 12, fs=250), reference, 0)
         np.testing.assert_allclose(ours[:, index], reference, atol=1e-10)
+
+
+@given(st.floats(0.1, 20), st.floats(1, 11), st.sampled_from([64, 125, 160, 2000]), st.integers(1, 8))
+def test_any_design_has_scipys_response(low, width, rate, order):
+    band, frequencies = (low, low + width), np.linspace(0.05, 31.5, 200)
+    _, ours = signal.sosfreqz(design([band], rate, order)[0, :order], frequencies, fs=rate)
+    reference = signal.butter(order, band, "bandpass", output="zpk", fs=rate)
+    np.testing.assert_allclose(ours, signal.freqz_zpk(*reference, frequencies, fs=rate)[1], atol=1e-7)
 
 
 def test_the_stated_delay_is_that_of_a_burst():
