@@ -1,9 +1,9 @@
 """What comes out of the engine. Times are seconds on the clock of the samples' stamps."""
 
+import math
 from typing import Literal, Self
 
 from pydantic import BaseModel, Field
-from scipy.special import expit
 
 from bci_stream.decoding.decoder import Label
 
@@ -21,7 +21,7 @@ class Probabilities(BaseModel):
 
     @classmethod
     def from_log_odds(cls, log_odds: float) -> Self:
-        right = float(expit(log_odds))
+        right = (1 + math.tanh(log_odds / 2)) / 2
         return cls(left=1 - right, right=right)
 
 

@@ -107,9 +107,13 @@ class Acquisition:
         eeg, markers = self._found.eeg, self._found.markers
         if eeg is None:
             self._stopped.wait(BATCH_SECONDS)
-        batch = eeg and min(self._sink.samples_wanted, BATCH_SECONDS * eeg.stream.rate * eeg.speed)
+        wanted = self._sink.samples_wanted
+        batch = eeg and min(wanted, BATCH_SECONDS * eeg.stream.rate * eeg.speed)
         chunk = self._pull(eeg, BATCH_SECONDS, max(int(batch or 1), 1))
         self._run_calls()
+        hurried = chunk and len(chunk[1]) >= wanted  # an event waits for this chunk
+        if hurried and markers and not markers.has_samples:
+            markers = None
         if markers and self._triggers and (marks := self._pull(markers, beside=eeg)):
             for marker in self._triggers(*marks):
                 self._sink.marker(marker, markers.stream.name)

@@ -53,6 +53,11 @@ class Inlet:
             return (f"The clock of {name} could not be measured. Let UDP through the firewall.",)
         return ()
 
+    @property
+    def has_samples(self) -> bool:
+        """Far quicker than an empty `pull`, but blind to a lost source."""
+        return bool(self._inlet.samples_available())
+
     def synchronise(self, timeout: float = CONNECT_SECONDS) -> None:
         """Fetch the offset to the source's clock, which liblsl keeps measuring. The first takes 0.7 s."""
         with contextlib.suppress(*self._errors):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numba import njit
 
 from bci_stream.dsp.arrays import Floats
 
@@ -17,11 +18,25 @@ def covariance(signals: Floats) -> Floats:
     The floor ignores what all channels share, which depends on where the reference electrode is.
     """
     signals = signals.astype(np.float64, copy=False)
-    plain = signals @ signals.mT
-    channels, power = plain.shape[-1], mean_power(plain)
-    shared = plain.sum(axis=(-2, -1), keepdims=True) / channels**2
-    floor = NOISE_FLOOR * (power - shared) + 1e-9 * power + _TINY
-    return (plain + floor * np.eye(channels)) / signals.shape[-1]
+    products = np.ascontiguousarray(signals @ signals.mT)
+    _add_floor(products.reshape(-1, *products.shape[-2:]), signals.shape[-1])
+    return products
+
+
+@njit(cache=True, nogil=True)
+def _add_floor(products: Floats, samples: int) -> None:
+    """In place, and compiled, since a decision waits for it."""
+    channels = products.shape[-1]
+    for matrix in products:
+        power = shared = 0.0
+        for row in range(channels):
+            power += matrix[row, row] / channels
+            for column in range(channels):
+                shared += matrix[row, column] / channels**2
+        for row in range(channels):
+            matrix[row, row] += NOISE_FLOOR * (power - shared) + 1e-9 * power + _TINY
+            for column in range(channels):
+                matrix[row, column] /= samples
 
 
 def mean_power(matrices: Floats) -> Floats:

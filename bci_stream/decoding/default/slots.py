@@ -4,6 +4,7 @@ from functools import cached_property
 from types import EllipsisType
 
 import numpy as np
+from numba import njit
 
 from bci_stream.decoding.default.geometry import covariance, relative_logs, spectral
 from bci_stream.decoding.signal import Signal
@@ -59,6 +60,10 @@ class Slot:
         """The signals scaled to length 1, so that a product of two is a cosine."""
         return self.signals / np.sqrt(np.vecdot(self.signals, self.signals) + 1e-200)[..., None]
 
+    def cosines(self, cells: Ints) -> Floats:
+        """Of one trial, for each row of (band, lag less one sample, leader, follower)."""
+        return _cosines(self.signals, cells)
+
     def entropies(self, rows: tuple[Ints, Ints] | EllipsisType = ...) -> Floats:
         """Vasicek entropy beside a Gaussian's of the band's mean log power. `rows` are (bands, channels)."""
         logs = np.log(self._covariance.diagonal(0, -2, -1) * (2 * np.pi * np.e))
@@ -67,3 +72,18 @@ class Slot:
         table = np.zeros((gaussian.size, 3), np.int64)
         table[:, 0], table[:, 2] = np.arange(gaussian.size), length
         return entropy_at(self.signals[rows].reshape(1, -1, length), table).reshape(gaussian.shape) - gaussian
+
+
+@njit(cache=True, nogil=True, boundscheck=True)  # the cells come from a file
+def _cosines(signals: Floats, cells: Ints) -> Floats:
+    cosines = np.empty(len(cells))
+    for index, (band, lag, leader, follower) in enumerate(cells):
+        first, second = signals[band, leader], signals[band, follower]
+        product, first_power, second_power = 0.0, 1e-150, 1e-150
+        for n in range(len(first)):
+            first_power += first[n] ** 2
+            second_power += second[n] ** 2
+            if n > lag:
+                product += first[n - lag - 1] * second[n]
+        cosines[index] = product / np.sqrt(first_power * second_power)
+    return cosines

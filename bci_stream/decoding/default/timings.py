@@ -81,12 +81,7 @@ class Lags(Timings):
         return np.stack(np.broadcast_arrays(np.arange(bands)[:, None], lag, *pair), axis=-1).reshape(-1, 4)
 
     def in_slot(self, slot: Slot, slots: int) -> float:
-        unit = slot.unit
-        cosines = [
-            unit[band, leader, : -lag - 1].dot(unit[band, follower, lag + 1 :])
-            for band, lag, leader, follower in self.cells.tolist()
-        ]
-        return float((cosines - self.centres) @ self.weights) / slots
+        return float((slot.cosines(self.cells) - self.centres) @ self.weights) / slots
 
     def describe(self, signal: Signal, names: Sequence[str]) -> list[Timing]:
         return [
