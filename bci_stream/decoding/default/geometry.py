@@ -59,9 +59,18 @@ def inverse_root(matrices: Floats) -> Floats:
     return spectral(lambda values: values**-0.5, matrices)
 
 
+@njit(cache=True, nogil=True, error_model="numpy")
 def relative_logs(powers: Floats) -> Floats:
     """The logarithms of shrunk eigenvalues, less their mean. Their unit drops out."""
-    return centred(np.log(powers * (powers.shape[-1] / powers.sum(axis=-1, keepdims=True)) + SHRINKAGE))
+    logs = powers.copy()
+    for row in logs.reshape(-1, logs.shape[-1]):
+        usual, mean_log = row.mean(), 0.0
+        for index, power in enumerate(row):
+            row[index] = np.log(power / usual + SHRINKAGE)
+            mean_log += row[index] / len(row)
+        for index in range(len(row)):
+            row[index] -= mean_log
+    return logs
 
 
 def centred(values: Floats) -> Floats:
