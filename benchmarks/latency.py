@@ -16,7 +16,7 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 import harness
@@ -27,6 +27,7 @@ from websockets.asyncio.client import connect
 from bci_stream import calibrate
 from bci_stream.lsl.library import now
 from bci_stream.lsl.outlets import eeg_outlet, marker_outlet
+from bci_stream.service.page.training import NICENESS
 
 RATE, CHANNELS, CHUNK = 500, 64, 10
 WINDOW_CHUNKS = 4 * RATE // CHUNK
@@ -108,14 +109,14 @@ def push(contenders, samples, cues, spacing):
 
 
 @contextmanager
-def calibrating(file):
-    """`calibrate`, again and again, at full priority."""
+def calibrating(file, niceness):
+    """`calibrate`, again and again."""
     done = threading.Event()
+    command = [*harness.COMMAND, "calibrate", file, "-o", file.with_suffix(".bci"), "--overwrite"]
 
     def repeat():
         while not done.is_set():
-            command = [*harness.COMMAND, "calibrate", file, "-o", file.with_suffix(".bci"), "--overwrite"]
-            subprocess.run(command, check=True, capture_output=True)
+            subprocess.run(["nice", f"-n{niceness}", *command], check=True, capture_output=True)
 
     thread = threading.Thread(target=repeat)
     thread.start()
@@ -149,12 +150,16 @@ def main(folder, cues, only):
         harness.table((f"{cues} cues", "median (ms)", "p99 (ms)", "over the relay (ms)"), rows)
         print(f"Our overhead is {overheads[1] / overheads[2]:.2f} of the peer's.\n")
     if only in (None, "load"):
-        few, rows = max(cues // 25, 5), []
-        for busy in (False, True):
-            with calibrating(harness.save(recording, folder / "a.xdf")) if busy else ExitStack():
+        few, rows, file = max(cues // 25, 5), [], harness.save(recording, folder / "a.xdf")
+        for busy, beside in (
+            ("no", nullcontext()),
+            ("at the page's priority", calibrating(file, NICENESS)),
+            ("at full priority", calibrating(file, 0)),
+        ):
+            with beside:
                 for subscribers in (1, 200):
                     (latencies,), _ = stream([ours], recording, few, 51, subscribers)
-                    rows.append((subscribers, "yes" if busy else "no", *spread(latencies.max(axis=0))))
+                    rows.append((subscribers, busy, *spread(latencies.max(axis=0))))
         harness.table(("subscribers", "calibrating", f"last one, median of {few} (ms)", "p99 (ms)"), rows)
     if only in (None, "cpu"):
         commands = [peer("relay", 0), ours, peer("mne-lsl", 0.001), peer("mne-lsl", 0.02)]
