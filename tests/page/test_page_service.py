@@ -146,12 +146,22 @@ def test_finished_trials_survive_a_reload_and_a_restart(serve, visit, tmp_path):
         start(tab)
         assert trial(tab)[0] == unfinished
         assert not tab.calibration["trainable"]
-        tab.send("train")
-        failed = tab.until("state", lambda state: state["calibration"]["problem"])["calibration"]
-        assert "Too few trials" in failed["problem"]
-        assert (failed["phase"], failed["done"]) == ("paused", 3)
+        assert "Too few trials" in tab.send("train")
+        assert (tab.calibration["phase"], tab.calibration["done"]) == ("paused", 3)
     assert first.read_bytes() == saved
     assert json.loads(first.with_name("progress.json").read_text())["runs"][1] == "simulated-run-02.xdf"
+
+
+def test_a_failed_training_says_why_and_keeps_the_trials(serve, visit, tmp_path):
+    sitting = Sitting.create(tmp_path, (), True)
+    sitting.done, sitting.runs = ["left", "right"] * 5, ["run-01.xdf"]  # which is not there
+    sitting.save()
+    with serve(speed=SPEED) as served, visit(served) as tab:
+        tab.send("restore", sitting=sitting.folder.name)
+        assert tab.send("train") is None
+        failed = tab.until("state", lambda state: state["calibration"]["phase"] == "paused")["calibration"]
+    assert "run-01.xdf" in failed["problem"]
+    assert failed["done"] == 10
 
 
 def test_named_channels_are_recorded_until_the_eeg_stops(serve, visit, board):

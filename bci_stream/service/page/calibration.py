@@ -6,7 +6,6 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from bci_stream.decoding.decoder import LABELS
 from bci_stream.decoding.model import load_model
 from bci_stream.errors import InputError
 from bci_stream.limits import FEWEST_TRIALS
@@ -55,7 +54,7 @@ class Calibration:
             "next": next(iter(sitting.plan), None),
             "seconds": IMAGERY_SECONDS,
             "progress": training and (training.stage, training.done),
-            "trainable": min(map(sitting.done.count, LABELS)) >= FEWEST_TRIALS,
+            "trainable": sitting.trainable,
             "command": self._model and f"bci-stream serve {shlex.quote(str(self._model))}",
             "problem": self._problem,
         }
@@ -143,6 +142,8 @@ class Calibration:
         self._check_idle()
         if (sitting := self._sitting) is None or not sitting.runs:
             raise InputError("No trials are recorded yet.")
+        if not sitting.trainable:
+            raise InputError(f"Too few trials: training needs {FEWEST_TRIALS} of each hand. Record more.")
         files, output = [sitting.folder / name for name in sitting.runs], sitting.new_file("model", ".bci")
         self._training = Training(files, output, sitting.given, self._pipeline.settings.marker_offset)
         self._model = self._problem = None

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from bci_stream.decoding.decoder import LABELS, Label
 from bci_stream.errors import InputError
+from bci_stream.limits import FEWEST_TRIALS
 from bci_stream.recordings.saving import save_bytes
 
 BLOCK = 6  # cues are balanced within this many, so that stopping early or tiring favours neither hand
@@ -55,6 +56,10 @@ class Sitting(BaseModel):
             return cls.model_validate_json((folder / NOTE).read_bytes()).model_copy(update={"folder": folder})
         except (OSError, ValidationError):
             return None
+
+    @property
+    def trainable(self) -> bool:
+        return min(map(self.done.count, LABELS)) >= FEWEST_TRIALS
 
     def save(self) -> None:
         save_bytes(self.folder / NOTE, self.model_dump_json().encode(), overwrite=True)
