@@ -1,6 +1,6 @@
 """Models that a release saved must open, and decide the same, in every later one.
 
-released/VERSION holds a model of each recipe, fitted to simulated EEG. Never save them again: add a folder.
+Each numbered folder holds a model of each recipe, fitted to simulated EEG. Never save them again.
 """
 
 import json
@@ -11,7 +11,7 @@ import pytest
 
 from bci_stream import Engine, load_model
 
-FILES = sorted(Path(__file__).with_name("released").glob("*/*.bci"))
+FILES = sorted(Path(__file__).parent.glob("*/*.bci"))
 assert FILES
 
 
