@@ -87,6 +87,7 @@ def python_surface():
     noise = np.random.default_rng(0).standard_normal
     later = dataclasses.replace(recording, name="later", samples=10 * noise(recording.samples.shape))
     prediction = bci_stream.predict(model, RELEASE / "simulated.xdf")[0]
+    evaluation = bci_stream.evaluate({"a": [recording, later]}, [RELEASE / "recipe.toml", "riemann"], jobs=1)
     objects = {
         "AsyncClient": bci_stream.AsyncClient(),  # it connects only when it is read
         "Client": bci_stream.Client,
@@ -99,7 +100,11 @@ def python_surface():
         "Model.signal": model.signal,
         "Recording": recording,
         "connectivity's result": bci_stream.connectivity(recording, surrogates=0),
-        "evaluate's result": bci_stream.evaluate({"a": [recording, later]}, RELEASE / "recipe.toml", jobs=1),
+        "evaluate's result": evaluation,
+        "evaluate's comparisons": evaluation.comparisons[0],
+        "evaluate's decisions": evaluation.people[0].decisions[0],
+        "evaluate's people": evaluation.people[0],
+        "evaluate's recipes": evaluation.recipes[0],
         "get_measure's result": bci_stream.get_measure("plv"),
         "predict's result": prediction,
     }
