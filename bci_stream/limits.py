@@ -7,6 +7,7 @@ MAX_WORKING_RATE = 2_000.0
 MAX_BANDS = 32
 MAX_FILTERED_RATE = 2**21  # bands × channels × working rate
 MAX_SPEED = 1000
+MAX_MARKER_OFFSET = 10  # seconds
 MAX_WINDOW_SECONDS = 20
 FEWEST_TRIALS = 5  # of each class, to calibrate
 MAX_MODEL_BYTES = 256 * 2**20

@@ -19,13 +19,13 @@ from joblib import Parallel, delayed
 from scipy.signal import resample_poly
 
 from bci_stream import calibrate, predict, read_recording
-from bci_stream.calibration.default.cohort import pool, study
-from bci_stream.calibration.evaluation.results import Cue
-from bci_stream.calibration.evaluation.scoring import compare, score_person, score_recipe
+from bci_stream.analysis.evaluation.results import Cue
+from bci_stream.analysis.evaluation.scoring import compare, score_person, score_recipe
+from bci_stream.calibration.default.population import pool, study
 from bci_stream.calibration.recipe_file import parse_settings
 from bci_stream.decoding.default.population import population_model
-from bci_stream.dsp import montage
-from bci_stream.recordings.markers import choose_markers
+from bci_stream.sources import montage
+from bci_stream.sources.markers import choose_markers
 
 PEOPLE = [f"S{number:03}" for number in range(1, 41)]
 OPENBCI_CHANNELS = "C3,C4,Cz,FC1,FC2,FC5,FC6,CP1,CP2,CP5,CP6"

@@ -14,11 +14,11 @@ import numpy as np
 from harness import table
 
 from bci_stream import calibrate, read_recording
-from bci_stream.calibration.evaluation.statistics import mean_interval
-from bci_stream.decoding.control_score import ControlScore
-from bci_stream.engine.commands import Tuning
-from bci_stream.engine.control import Command
-from bci_stream.engine.control_files import REACTION_SECONDS, periods_of, predict_self_paced
+from bci_stream.analysis.evaluation.statistics import mean_interval
+from bci_stream.decoding.self_paced import SelfPacedScore
+from bci_stream.engine.self_paced import Command
+from bci_stream.engine.self_paced_scoring import REACTION_SECONDS, periods_of, predict_self_paced
+from bci_stream.options import Reading, Tuning
 
 DATA = Path(os.environ["BCI_STREAM_DATA"])
 OPENBCI = {
@@ -55,15 +55,15 @@ def score(splits, **cueing):
         recordings = list(map(read_recording, test))
         rests = [rest_alone(recording, model) for recording in recordings]
         for name, tuning in TUNINGS.items():
-            scores[name] += [run.score for run in predict_self_paced(model, recordings, tuning=tuning)]
-            for run, rest in zip(predict_self_paced(model, rests, tuning=tuning), rests, strict=True):
+            scores[name] += [run.score for run in predict_self_paced(model, recordings, Reading(), tuning)]
+            for run, rest in zip(predict_self_paced(model, rests, Reading(), tuning), rests, strict=True):
                 idle[name] += sum(isinstance(event, Command) for event in run.events), rest.duration / 60
-    return {name: (ControlScore.total(scores[name]), idle[name]) for name in TUNINGS}
+    return {name: (SelfPacedScore.total(scores[name]), idle[name]) for name in TUNINGS}
 
 
 def row(name, people):
     scores, idle = zip(*(person[name] for person in people), strict=True)
-    score, (commands, minutes) = ControlScore.total(scores), sum(idle)
+    score, (commands, minutes) = SelfPacedScore.total(scores), sum(idle)
     figures = score.describe()
     hits, chance, wrong, missed = (
         f"{figures[key] / score.trials:.0%}" for key in ("hits", "chance_hits", "wrong", "missed")
@@ -74,7 +74,7 @@ def row(name, people):
 
 
 def report(title, people):
-    usual = ControlScore.total([person["the defaults"][0] for person in people])
+    usual = SelfPacedScore.total([person["the defaults"][0] for person in people])
     print(f"{title}: {usual.trials} trials, {usual.rest_seconds / 60:.0f} minutes of rest\n")
     header = "settings", "hit (chance)", "wrong hand", "missed", "delay", "false a minute (chance)"
     table((*header, "in rest alone"), [row(name, people) for name in TUNINGS])

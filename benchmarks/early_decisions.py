@@ -14,9 +14,10 @@ import numpy as np
 from harness import table
 
 from bci_stream import Decision, Engine, calibrate, predict, read_recording
-from bci_stream.calibration.default.cohort import pool, study
-from bci_stream.calibration.evaluation.statistics import mean_interval
+from bci_stream.analysis.evaluation.statistics import mean_interval
+from bci_stream.calibration.default.population import pool, study
 from bci_stream.engine.predict import play
+from bci_stream.options import Reading
 
 CONFIDENCES = (0.6, 0.7, 0.8, 0.9, 0.95, None)
 MOMENTS = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5)  # seconds after the cue
@@ -28,7 +29,7 @@ def recordings(person, *runs):
 
 
 def models(people):
-    members = {person: study(recordings(person, 4, 8, 12)) for person in people}
+    members = {person: study(recordings(person, 4, 8, 12), Reading()) for person in people}
     for person in people:
         with TemporaryDirectory() as folder:
             others = [member for other, member in members.items() if other != person]

@@ -11,12 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from bci_stream import calibrate, read_recording
-from bci_stream.calibration.desynchronisation import desynchronisation
-from bci_stream.calibration.eyes import check_eyes
+from bci_stream.calibration.checks.desynchronisation import desynchronisation
+from bci_stream.calibration.checks.eyes import check_eyes
 from bci_stream.calibration.prepare import prepare
 from bci_stream.calibration.recipe_file import load_recipe
-from bci_stream.calibration.simulation import simulate
 from bci_stream.decoding.decoder import Learned
+from bci_stream.options import Reading
+from bci_stream.sources.simulation import simulate
 
 SHUFFLES = 20  # for each person
 SIMULATED_PEOPLE = 20
@@ -36,7 +37,7 @@ def physionet():
     checks, alarms, seconds, leans = [], [], [], {name: [] for name in MODELS}
     for person in range(1, 41):
         recordings = [read_recording(folder / f"S{person:03}R{run}.edf") for run in ("04", "08")]
-        trials = prepare(recordings, load_recipe("csp")).trials
+        trials = prepare(recordings, load_recipe("csp"), Reading()).trials
         began = time.process_time()
         checks.append(eyes_of(trials))
         desynchronisation(trials)
@@ -59,7 +60,10 @@ def simulated():
     found = dict.fromkeys((0, 2, 5, 10, 20), 0)
     for seed in range(SIMULATED_PEOPLE):
         recording = simulate(30, seed)
-        trials, gaze = prepare([recording], load_recipe("csp")).trials, np.zeros(len(recording.stamps))
+        trials, gaze = (
+            prepare([recording], load_recipe("csp"), Reading()).trials,
+            np.zeros(len(recording.stamps)),
+        )
         for cue, hand in recording.markers:
             gaze[abs(recording.stamps - cue - 0.7) < 0.5] = 1 if hand == "right" else -1
         pattern = np.array([{"F7": -0.5, "F8": 0.5}.get(name, 0) for name in recording.channels])

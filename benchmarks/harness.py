@@ -13,9 +13,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from scipy.signal import resample_poly
 
-from bci_stream.calibration import simulation
 from bci_stream.lsl.library import stay_on_loopback
 from bci_stream.recordings.recorder import Recorder
+from bci_stream.sources import simulation
 
 stay_on_loopback()
 

@@ -27,7 +27,7 @@ from websockets.asyncio.client import connect
 from bci_stream import calibrate
 from bci_stream.lsl.library import now
 from bci_stream.lsl.outlets import eeg_outlet, marker_outlet
-from bci_stream.service.page.training import NICENESS
+from bci_stream.page.training import NICENESS
 
 RATE, CHANNELS, CHUNK = 500, 64, 10
 WINDOW_CHUNKS = 4 * RATE // CHUNK

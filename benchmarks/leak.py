@@ -16,11 +16,12 @@ from published import PEOPLE
 from bci_stream import read_recording
 from bci_stream.calibration.classifiers import Classifier, fit_classifier
 from bci_stream.calibration.methods.granger_rcsp import find_regularised_patterns
-from bci_stream.calibration.methods.search import quietly
 from bci_stream.calibration.prepare import prepare
 from bci_stream.calibration.recipe_file import load_recipe
 from bci_stream.calibration.steps.apply import apply_steps
 from bci_stream.calibration.validation import split
+from bci_stream.options import Reading
+from bci_stream.progress import quietly
 
 CLASSIFIERS = [name for name in Classifier.__args__ if name != "logistic"]
 FOLDS = 10
@@ -49,7 +50,7 @@ def main():
     recipe, random, results = load_recipe("granger-rcsp"), np.random.default_rng(0), []
     for person in PEOPLE:
         runs = [read_recording(folder / f"{person}{run}.edf") for run in ("R04", "R08", "R12")]
-        trials = prepare(runs, recipe).trials
+        trials = prepare(runs, recipe, Reading()).trials
         train = trials.runs < 2
         signal = apply_steps(trials[train], recipe.clean, recipe.select, recipe.keep, quietly).signal
         epochs = trials.with_signal(signal).epochs

@@ -12,12 +12,11 @@ import harness  # noqa: F401 (keeps LSL on loopback)
 import numpy as np
 import pylsl
 
-from bci_stream.dsp.montage import sensorimotor
 from bci_stream.engine.events import Decision, Probabilities
-from bci_stream.service.access import Access
+from bci_stream.options import Decoding, Reading, Serving
 from bci_stream.service.server import Door, Server
 from bci_stream.service.service import Service
-from bci_stream.service.settings import Settings
+from bci_stream.sources.montage import sensorimotor
 
 WINDOW = (0.5, 4.0)
 
@@ -87,7 +86,7 @@ class Peer(threading.Thread):
 
 if __name__ == "__main__":
     kind, name, poll = sys.argv[1:]
-    service, door = Service(None, Settings()), Door(Access(), 0)
+    service, door = Service(None, Reading(), Decoding()), Door(Serving(port=0))
     chunks = {"relay": relay, "mne-lsl": mne_lsl}[kind](name, float(poll))
     service.acquisition = Peer(chunks, name, service.pipeline.publish)
     address = f"{door.url.replace('http', 'ws')}/v1/events"

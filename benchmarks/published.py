@@ -18,10 +18,11 @@ from joblib import Parallel, delayed
 from bci_stream import Model, predict, read_recording
 from bci_stream.calibration import validation
 from bci_stream.calibration.classifiers import fisher_direction, fit_classifier
-from bci_stream.calibration.methods.search import quietly
 from bci_stream.calibration.prepare import prepare
 from bci_stream.calibration.recipe_file import load_recipe, parse_settings
 from bci_stream.decoding.scorers import LinearScorer
+from bci_stream.options import Reading
+from bci_stream.progress import quietly
 
 PEOPLE = [f"S{number:03}" for number in range(1, 21)]
 PROTOCOLS = {  # channels, training runs, test runs
@@ -83,7 +84,7 @@ def score(search, protocol, runs):
     channels, train, test = PROTOCOLS[protocol]
     name, *settings = search.recipe.split()
     recipe = load_recipe(name, parse_settings(settings) | {"channels": channels})
-    trials = prepare([runs[run] for run in train], recipe).trials
+    trials = prepare([runs[run] for run in train], recipe, Reading()).trials
     signal, decoder = validation.fit(recipe, trials, quietly)
     values = decoder.features((trials if signal is trials.signal else trials.with_signal(signal)).epochs)
     accuracies = {}

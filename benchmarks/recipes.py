@@ -17,9 +17,10 @@ from numba import config
 
 from bci_stream import calibrate, read_recording
 from bci_stream.calibration import validation
-from bci_stream.calibration.methods.search import quietly
 from bci_stream.calibration.prepare import prepare
 from bci_stream.calibration.recipe_file import load_recipe, parse_settings
+from bci_stream.options import Reading
+from bci_stream.progress import quietly
 
 REPEATS = 3
 
@@ -56,7 +57,7 @@ def run(job, recordings):
     warm_up = settings | {"folds": 0, "keep": 4, "select": settings.get("select", "ccs")}
     calibrate(recordings, name, settings=warm_up, channels=["C3", "C1", "Cz", "C2", "C4"])
     recipe = load_recipe(name, settings)
-    trials = prepare(recordings, recipe).trials
+    trials = prepare(recordings, recipe, Reading()).trials
     fit = timed(lambda: validation.fit(recipe, trials, quietly), 1 if job.slow else REPEATS)
     if job.slow:  # the folds together fit each trial folds - 1 times
         whole, note = fit * recipe.folds, " (extrapolated)"

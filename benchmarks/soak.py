@@ -25,7 +25,7 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
 from bci_stream import calibrate
-from bci_stream.calibration.simulation import simulate
+from bci_stream.sources.simulation import simulate
 
 NAME = f"soak-{os.getpid()}"
 TRIALS = 50

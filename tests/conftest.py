@@ -24,7 +24,7 @@ def data():
 def simulated_model():
     """The default recipe, calibrated on the simulated person."""
     from bci_stream.calibration.calibrate import calibrate
-    from bci_stream.calibration.simulation import simulate
+    from bci_stream.sources.simulation import simulate
 
     return calibrate(simulate(30), settings={"folds": 2})
 

@@ -8,16 +8,17 @@ import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 
 import httpx
 import numpy as np
 import pylsl
 from websockets.sync.client import connect
 
-from bci_stream.service.access import Access
-from bci_stream.service.server import Door, Server
+from bci_stream.options import Decoding, Reading, Serving
+from bci_stream.page.server import PageServer
+from bci_stream.service.server import Door
 from bci_stream.service.service import Service
-from bci_stream.service.settings import Settings
 
 PATIENCE = 90.0  # only a failing test waits this long
 COMMAND = (sys.executable, "-m", "bci_stream")
@@ -137,10 +138,11 @@ def serving(*arguments, port=0, **options):
 @contextlib.contextmanager
 def running(model, *listeners, access=None, **settings):
     """A service in a thread of this process, which starts at once. Unless told, it finds no stream."""
-    service = Service(model, Settings(**{"eeg": unique("absent")} | settings))
+    decoding = {key: settings.pop(key) for key in vars(Decoding()) if key in settings}
+    service = Service(model, Reading(**{"eeg": unique("absent")} | settings), Decoding(**decoding))
     service.listen(*listeners)
-    door, ready = Door(access or Access(), 0), threading.Event()
-    server = Server(service, door, ready.set)
+    door, ready = Door(replace(access or Serving(), port=0)), threading.Event()
+    server = PageServer(service, door, ready.set)
     thread = threading.Thread(target=server.serve_forever)
     thread.start()
     try:

@@ -7,26 +7,27 @@ from typing import Any
 import numpy as np
 
 from bci_stream.calibration import validation
-from bci_stream.calibration.control import with_self_paced
-from bci_stream.calibration.desynchronisation import desynchronisation
-from bci_stream.calibration.eyes import check_eyes, eye_warnings
-from bci_stream.calibration.methods.search import quietly
+from bci_stream.calibration.checks.desynchronisation import desynchronisation
+from bci_stream.calibration.checks.eyes import check_eyes, eye_warnings
 from bci_stream.calibration.prepare import Prepared, prepare
-from bci_stream.calibration.recipe import Progress, Recipe
-from bci_stream.calibration.recipe_file import load_recipe
+from bci_stream.calibration.recipe import Recipe
+from bci_stream.calibration.recipe_file import load_recipe, with_channels
+from bci_stream.calibration.self_paced import with_self_paced
 from bci_stream.decoding.decoder import Learned
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.summary import Summary
 from bci_stream.dsp.arrays import Floats
-from bci_stream.dsp.montage import canonical
-from bci_stream.engine.engine import check_options
-from bci_stream.engine.predict import Source, open_all
+from bci_stream.options import Reading
+from bci_stream.progress import Progress, quietly
+from bci_stream.recordings.read import RecordingOrPath, open_all
+from bci_stream.sources.montage import canonical
+from bci_stream.sources.recording import Recording
 
 POOR_SIGNAL_SHARE = 0.2  # of the cues skipped
 
 
 def calibrate(
-    files: Source | Iterable[Source],
+    files: RecordingOrPath | Iterable[RecordingOrPath],
     recipe: str | Path = "default",
     *,
     settings: Mapping[str, Any] | None = None,
@@ -48,17 +49,21 @@ def calibrate(
     self_paced: cross-validate self-paced mode too, and fail if the recordings have too little rest for it.
     progress: called with what is being done and the share of the whole that is finished.
     """
-    check_options(None, marker_offset)
-    method = load_recipe(recipe, {**(settings or {}), **({"channels": channels} if channels else {})})
+    reading = Reading(left=left, right=right, channel_names=tuple(channel_names), marker_offset=marker_offset)
+    method = load_recipe(recipe, with_channels(settings, channels))
+    return fit_model(open_all(files, reading), method, reading, self_paced, progress)
+
+
+def fit_model(
+    recordings: Iterable[Recording],
+    method: Recipe,
+    reading: Reading,
+    self_paced: bool = False,
+    progress: Progress = quietly,
+) -> Model:
+    """Do the work of `calibrate`, with a recipe that is already loaded."""
     progress("Cutting trials", 0.0)
-    prepared = prepare(
-        list(open_all(files)),
-        method,
-        left=left,
-        right=right,
-        channel_names=channel_names,
-        marker_offset=marker_offset,
-    )
+    prepared = prepare(list(recordings), method, reading)
     trials = prepared.trials
     folds = min(method.folds, int(np.bincount(trials.labels).min()))
 
@@ -79,11 +84,11 @@ def calibrate(
         scale=1.0 if not folds or method.calibrated_scores else validation.fit_scale(scores, trials.labels),
         left=prepared.markers.left,
         right=prepared.markers.right,
-        channel_names=tuple(map(canonical, channel_names)),
+        channel_names=tuple(map(canonical, reading.channel_names)),
         recipe=method.model_dump(mode="json"),
         calibration=summary,
     )
-    model = with_self_paced(model, trials.recordings, marker_offset, self_paced)
+    model = with_self_paced(model, trials.recordings, reading.marker_offset, self_paced)
     progress("Done", 1.0)
     return model
 

@@ -11,14 +11,14 @@ from pydantic import ValidationError
 from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.recipe_file import cause_of
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.decoder import LABELS
 from bci_stream.decoding.signal import Signal
-from bci_stream.dsp import montage
 from bci_stream.engine.frontend import Frontend, check_source
 from bci_stream.errors import InputError, about
 from bci_stream.limits import FEWEST_TRIALS
-from bci_stream.recordings.markers import MarkerMap, choose_markers
-from bci_stream.recordings.recording import Recording
+from bci_stream.options import Reading
+from bci_stream.sources import montage
+from bci_stream.sources.markers import LABELS, MarkerMap, choose_markers
+from bci_stream.sources.recording import Recording
 
 FASTEST_KEPT_RATE = 256.0
 WORKING_RATE = 250.0  # for faster sources
@@ -33,20 +33,15 @@ class Prepared:
     warnings: tuple[str, ...]
 
 
-def prepare(
-    recordings: Sequence[Recording],
-    recipe: Recipe,
-    *,
-    left: str | None = None,
-    right: str | None = None,
-    channel_names: Sequence[str] = (),
-    marker_offset: float = 0.0,
-) -> Prepared:
+def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -> Prepared:
+    """Choose the channels and the cues of one person's recordings, and cut a trial at each usable cue."""
     check_distinct(recordings)
-    named = tuple(_named(recording, channel_names) for recording in recordings)
-    markers = choose_markers((marker.value for each in named for marker in each.markers), left, right)
+    named = tuple(_named(recording, reading.channel_names) for recording in recordings)
+    markers = choose_markers(
+        (marker.value for each in named for marker in each.markers), reading.left, reading.right
+    )
     channels, flat, warnings = _choose_channels(named, recipe)
-    if channel_names and any(montage.is_electrode(label) for label in recordings[0].channels):
+    if reading.channel_names and any(montage.is_electrode(label) for label in recordings[0].channels):
         warnings.append(
             f"{recordings[0].name} has electrode labels, so --channel-names was not applied to it."
         )
@@ -57,7 +52,9 @@ def prepare(
             Frontend(signal, recording.channels, recording.rate)
         sides = [(time, markers.label(value)) for time, value in recording.markers]
         found = [
-            (run, time + marker_offset, LABELS.index(side)) for time, side in dict.fromkeys(sides) if side
+            (run, time + reading.marker_offset, LABELS.index(side))
+            for time, side in dict.fromkeys(sides)
+            if side
         ]
         if not found:
             warnings.append(f"{recording.name} has none of the cues ({markers}), so it adds no trials.")

@@ -1,7 +1,7 @@
 """A recipe: the settings of one method, and the code that fits it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -9,9 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.signal import Reference, Signal
-from bci_stream.dsp import montage
-
-Progress = Callable[[str, float], None]  # a stage's name, and the share of it that is done
+from bci_stream.progress import Progress
+from bci_stream.sources import montage
 
 
 class Recipe(BaseModel, ABC):

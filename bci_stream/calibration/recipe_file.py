@@ -5,7 +5,7 @@ import pkgutil
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -59,6 +59,11 @@ def parse_settings(pairs: Iterable[str]) -> dict[str, Any]:
         except ValueError:
             settings[key] = text
     return settings
+
+
+def with_channels(settings: Mapping[str, Any] | None, channels: Sequence[str] | None) -> dict[str, Any]:
+    """The settings, with the key `channels` set if any channels are given."""
+    return {**(settings or {}), **({"channels": channels} if channels else {})}
 
 
 def cause_of(error: ValidationError) -> str:

@@ -14,7 +14,7 @@ from bci_stream.dsp.arrays import Bools, Floats, Ints
 from bci_stream.engine.chunks import slices
 from bci_stream.engine.frontend import Frontend
 from bci_stream.engine.schedule import Cue, Outcome, Schedule
-from bci_stream.recordings.recording import Recording
+from bci_stream.sources.recording import Recording
 
 
 @dataclass(frozen=True, eq=False)

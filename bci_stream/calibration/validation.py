@@ -4,14 +4,14 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import bdtrc
 
-from bci_stream.calibration.methods.search import portion
-from bci_stream.calibration.recipe import Progress, Recipe
+from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.steps.apply import apply_steps
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.signal import Signal
 from bci_stream.decoding.summary import Verdict
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.progress import Progress, portion
 
 USABLE_ACCURACY = 0.7
 SIGNIFICANCE = 0.05

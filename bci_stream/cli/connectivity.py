@@ -4,18 +4,20 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from bci_stream.cli import options
+from bci_stream.cli import flags
 from bci_stream.cli.output import complain, progress_bar, say, say_table
 from bci_stream.errors import InputError
+from bci_stream.options import Reading
 
 if TYPE_CHECKING:
-    from bci_stream.calibration.connectivity.matrix import Connectivity
+    from bci_stream.analysis.connectivity.matrix import Connectivity
 
 ENDINGS = (".csv", "-threshold.csv", "-p.csv", ".png")
 PAIRS_SHOWN = 10
 
 
 def run(
+    reading: Annotated[Reading, {"channel_names", "rate", "stream"}],
     file: Annotated[Path, Argument(metavar="FILE", help="A recording. It needs no cues.")],
     output: Annotated[
         Path,
@@ -35,18 +37,15 @@ def run(
     average_reference: Annotated[
         bool, Option("--average-reference", help="Subtract the mean of the channels used.")
     ] = False,
-    channels: options.Channels = None,
-    channel_names: options.ChannelNames = None,
-    rate: options.Rate = None,
-    stream: options.Stream = None,
-    overwrite: options.Overwrite = False,
+    channels: flags.Channels = None,
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Write the synchrony between every two channels, its significance and a plot."""
-    from bci_stream.calibration.connectivity.matrix import connectivity
-    from bci_stream.calibration.connectivity.plot import to_png
-    from bci_stream.calibration.spreadsheet import to_csv
+    from bci_stream.analysis.connectivity.matrix import connectivity
+    from bci_stream.analysis.connectivity.plot import to_png
+    from bci_stream.analysis.spreadsheet import to_csv
     from bci_stream.measures.registry import get_measure
-    from bci_stream.recordings.read import read_recording
+    from bci_stream.recordings.read import open_recording
     from bci_stream.recordings.saving import check_writable, save_bytes
 
     get_measure(measure)  # it becomes part of a file's name
@@ -63,13 +62,13 @@ def run(
         check_writable(path, overwrite)
     with progress_bar() as progress:
         result = connectivity(
-            read_recording(file, rate=rate, stream=stream),
+            open_recording(file, reading),
             measure,
             band=limits,
             lag=lag,
             segment=segment,
-            channels=options.names(channels),
-            channel_names=options.names(channel_names),
+            channels=flags.names(channels),
+            channel_names=reading.channel_names,
             reference="average" if average_reference else "none",
             surrogates=surrogates,
             progress=progress,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bci_stream.calibration.evaluation.statistics import wilson_interval
+from bci_stream.analysis.evaluation.statistics import wilson_interval
 from bci_stream.cli.output import say, say_table
 from bci_stream.cli.self_paced import score_line
 from bci_stream.decoding.decoder import Timing

@@ -1,15 +1,17 @@
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from bci_stream.cli import options
+from bci_stream.cli import flags
 from bci_stream.cli.output import complain, progress_bar, say_json
 from bci_stream.errors import InputError
+from bci_stream.options import Decoding, Reading
 
 
 def run(
+    reading: Annotated[Reading, flags.FILE - {"events"} | flags.CUES],
+    decoding: Annotated[Decoding, {"adapt", "learn"}],
     paths: Annotated[
         list[Path], Argument(metavar="DIR|FILE...", help="Recordings of one person or of many.")
     ],
@@ -25,54 +27,33 @@ def run(
     leave_out: Annotated[
         bool, Option("--leave-out", help="Retrain the population model on the other people given.")
     ] = False,
-    settings: options.Settings = None,
-    left: options.Left = None,
-    right: options.Right = None,
-    channels: options.Channels = None,
-    channel_names: options.ChannelNames = None,
-    marker_offset: options.MarkerOffset = 0.0,
-    adapt: options.Adapt = True,
-    learn: options.Learn = False,
-    rate: options.Rate = None,
-    marker_column: options.MarkerColumn = None,
-    stream: options.Stream = None,
+    settings: flags.Settings = None,
+    channels: flags.Channels = None,
     jobs: Annotated[
         int | None, Option(metavar="N", help="How many processes; by default one a core.")
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Save each person's scores as CSV.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Save a plot as .png, .svg or .pdf.")] = None,
-    overwrite: options.Overwrite = False,
-    json: options.Json = False,
+    overwrite: flags.Overwrite = False,
+    json: flags.Json = False,
 ) -> None:
     """Score recipes on each person's later recordings."""
-    from bci_stream.calibration.evaluation.evaluate import evaluate
-    from bci_stream.calibration.evaluation.export import to_csv
-    from bci_stream.calibration.recipe_file import parse_settings
+    from bci_stream.analysis.evaluation.evaluate import group_people, load_plans, score_people
+    from bci_stream.analysis.evaluation.export import to_csv
+    from bci_stream.analysis.evaluation.protocol import Protocol
+    from bci_stream.calibration.recipe_file import parse_settings, with_channels
     from bci_stream.cli.scores import say_evaluation
-    from bci_stream.recordings.read import read_recording
     from bci_stream.recordings.saving import save_bytes
 
     _check_outputs(paths, csv, plot, overwrite)
+    plans = load_plans(
+        recipes or "default", with_channels(parse_settings(settings or ()), flags.names(channels))
+    )
+    protocol = Protocol(train, reading, decoding)
     with progress_bar() as progress:
-        evaluation = evaluate(
-            paths,
-            recipes or "default",
-            train=train,
-            one_person=one_person,
-            leave_out=leave_out,
-            settings=parse_settings(settings or ()),
-            left=left,
-            right=right,
-            channels=options.names(channels),
-            channel_names=options.names(channel_names),
-            marker_offset=marker_offset,
-            adapt=adapt,
-            learn=learn,
-            read=partial(read_recording, rate=rate, marker_column=marker_column, stream=stream),
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
+        evaluation = score_people(
+            *group_people(paths, one_person), plans, protocol, leave_out, jobs, scheduler, progress
         )
     if json:
         say_json(evaluation.model_dump())
@@ -84,7 +65,7 @@ def run(
         save_bytes(csv, to_csv(evaluation), overwrite)
         complain(f"Saved {csv}.")
     if plot:
-        from bci_stream.calibration.evaluation.plot import to_picture
+        from bci_stream.analysis.evaluation.plot import to_picture
 
         save_bytes(plot, to_picture(evaluation, plot.suffix[1:].lower()), overwrite)
         complain(f"Saved {plot}.")

@@ -4,30 +4,28 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from bci_stream.cli import options
+from bci_stream.cli import flags
 from bci_stream.cli.output import say, say_json
 from bci_stream.errors import InputError
+from bci_stream.options import Reading
 
 if TYPE_CHECKING:
-    from bci_stream.recordings.recording import Recording
+    from bci_stream.sources.recording import Recording
 
 
 def run(
+    reading: Annotated[Reading, flags.FILE],
     path: Annotated[Path, Argument(metavar="MODEL|FILE", help="A model or a recording.")],
-    rate: options.Rate = None,
-    events: options.Events = None,
-    marker_column: options.MarkerColumn = None,
-    stream: options.Stream = None,
-    json: options.Json = False,
+    json: flags.Json = False,
 ) -> None:
     """Show what a model learned, or what a recording holds."""
-    from bci_stream.recordings.read import SUFFIXES, read_recording
+    from bci_stream.recordings.formats import SUFFIXES
+    from bci_stream.recordings.read import open_recording
 
     if path.suffix.lower() == ".bci" or (path.suffix.lower() not in SUFFIXES and _is_archive(path)):
         _show_model(path, json)
     else:
-        recording = read_recording(path, rate=rate, events=events, marker_column=marker_column, stream=stream)
-        _show_recording(recording, json)
+        _show_recording(open_recording(path, reading), json)
 
 
 def _is_archive(path: Path) -> bool:
@@ -51,7 +49,7 @@ def _show_model(path: Path, json: bool) -> None:
 
 
 def _show_recording(recording: "Recording", json: bool) -> None:
-    from bci_stream.recordings.markers import choose_markers, list_markers, normalise, spell
+    from bci_stream.sources.markers import choose_markers, list_markers, normalise, spell
 
     counts = Counter(spell(normalise(marker.value)) for marker in recording.markers)
     try:

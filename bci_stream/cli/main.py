@@ -6,6 +6,7 @@ import sys
 
 import typer
 
+from bci_stream.cli.groups import GroupedCommand, with_shared_flags
 from bci_stream.cli.output import complain, show_logs
 from bci_stream.errors import InputError
 
@@ -41,7 +42,8 @@ def main() -> None:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in COMMANDS:
-        app.command(name)(importlib.import_module(f"bci_stream.cli.{name.replace('-', '_')}").run)
+        module = importlib.import_module(f"bci_stream.cli.{name.replace('-', '_')}")
+        app.command(name, cls=GroupedCommand)(with_shared_flags(module.run))
     show_logs()
     try:
         app(prog_name="bci-stream")

@@ -4,31 +4,30 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bci_stream.cli import options
+from bci_stream.cli import flags
 from bci_stream.cli.output import complain
 from bci_stream.cli.running import until_interrupted
 from bci_stream.errors import InputError
+from bci_stream.options import Decoding, Reading
 
 
 def run(
+    reading: Annotated[Reading, flags.LIVE],
     file: Annotated[Path, Argument(metavar="FILE.xdf", help="Where to save.")],
-    eeg: options.Eeg = None,
-    markers: options.Markers = None,
     model: Annotated[Path | None, Option("--model", metavar="MODEL", help="Also save its decisions.")] = None,
     duration: Annotated[
         float | None, Option(metavar="SECONDS", min=0, help="Stop after this much EEG.")
     ] = None,
-    overwrite: options.Overwrite = False,
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Save live EEG and markers to an XDF file, until Ctrl-C."""
     from bci_stream.decoding.model import load_model
     from bci_stream.lsl.acquisition import Acquisition
     from bci_stream.service.pipeline import Pipeline
     from bci_stream.service.recording import RecordingListener
-    from bci_stream.service.settings import Settings
 
-    pipeline = Pipeline(load_model(model) if model else None, Settings(decode=model is not None))
-    acquisition, recording = Acquisition(pipeline, eeg, markers), RecordingListener(file, overwrite)
+    pipeline = Pipeline(load_model(model) if model else None, reading, Decoding(), decode=model is not None)
+    acquisition, recording = Acquisition(pipeline, reading), RecordingListener(file, overwrite)
     pipeline.listeners += (recording,)
     acquisition.start()
     complain(f"Recording to {file}. Ctrl-C stops.")

@@ -3,28 +3,26 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bci_stream.cli import options
+from bci_stream.cli import flags
 from bci_stream.cli.output import complain
 from bci_stream.cli.running import until_interrupted
+from bci_stream.options import Reading
 
 
 def run(
+    reading: Annotated[Reading, flags.FILE],
     file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
     name: Annotated[str, Option("--name", metavar="NAME", help="Publish NAME and NAME-markers.")] = "replay",
-    speed: options.Speed = 1.0,
+    speed: flags.Speed = 1.0,
     loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
     wait: Annotated[bool, Option(help="Begin only when a reader has connected.")] = True,
-    rate: options.Rate = None,
-    events: options.Events = None,
-    marker_column: options.MarkerColumn = None,
-    stream: options.Stream = None,
 ) -> None:
     """Publish a recording as live LSL streams of EEG and markers."""
     with until_interrupted():
         from bci_stream.lsl.replay import Replay
-        from bci_stream.recordings.read import read_recording
+        from bci_stream.recordings.read import open_recording
 
-        recording = read_recording(file, rate=rate, events=events, marker_column=marker_column, stream=stream)
+        recording = open_recording(file, reading)
         replay = Replay(recording, name, speed, loop)
         complain(
             f"Publishing {name!r}: {len(recording.channels)} channels at {recording.rate:g} Hz, "

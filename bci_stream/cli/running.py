@@ -52,12 +52,12 @@ def private_name(kind: str) -> str:
     return f"{kind}-{os.getpid()}"
 
 
-def announce(door: "Door", browser: bool) -> None:
+def announce(door: "Door") -> None:
     events = f"{door.url.replace('http', 'ws', 1)}/v1/events"
     complain(f"Serving the page at {door.url} and events at {events}. Ctrl-C stops.")
     screen = sys.platform != "linux" or "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
-    if browser and ("BROWSER" in os.environ or (screen and sys.stderr.isatty())):
+    if not door.serving.no_browser and ("BROWSER" in os.environ or (screen and sys.stderr.isatty())):
         import webbrowser
 
-        address = f"{door.url}/?token={door.access.token}" if door.access.token else door.url
+        address = f"{door.url}/?token={door.serving.token}" if door.serving.token else door.url
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from bci_stream.cli.describe import decision_line
 from bci_stream.cli.output import say
-from bci_stream.decoding.decoder import Label
 from bci_stream.engine.events import Decision, Event
 from bci_stream.lsl.acquisition import STOPPING
 from bci_stream.service.listener import Listener
 from bci_stream.service.messages import Cue
+from bci_stream.sources.markers import Label
 
 
 class Scoreboard(Listener):

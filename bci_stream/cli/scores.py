@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bci_stream.calibration.evaluation.results import Evaluation, PersonResult, RecipeResult
+from bci_stream.analysis.evaluation.results import Evaluation, PersonResult, RecipeResult
 from bci_stream.cli.output import complain, say, say_table
 
 _SCORES = ("accuracy", "95% CI", "AUC", "bits/min", "ECE")

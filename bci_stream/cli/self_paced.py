@@ -1,45 +1,14 @@
-"""Self-paced mode's options, and its figures in words."""
+"""Self-paced mode's commands and figures in words."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Option
 
 from bci_stream.cli.output import complain, say, say_json
-from bci_stream.errors import InputError
-
-if TYPE_CHECKING:
-    from bci_stream.decoding.control_score import ControlScore
-    from bci_stream.engine.commands import Tuning
-    from bci_stream.engine.control_files import ControlRun
+from bci_stream.decoding.self_paced import SelfPacedScore
+from bci_stream.engine.self_paced import Command, Control
+from bci_stream.engine.self_paced_scoring import SelfPacedRun
 
 
-def _option(name: str, metavar: str | None, text: str) -> object:
-    return Option(name, metavar=metavar, help=text, rich_help_panel="Self-paced mode")
-
-
-SelfPaced = Annotated[
-    bool, _option("--self-paced", None, "Give left, right or rest all the time, with no cues.")
-]
-Threshold = Annotated[float | None, _option("--threshold", "P", "The probability that makes a command.")]
-Dwell = Annotated[float | None, _option("--dwell", "SECONDS", "How long the threshold must be held.")]
-Hysteresis = Annotated[
-    float | None, _option("--hysteresis", "P", "How far below the threshold a command is released.")
-]
-Smoothing = Annotated[float | None, _option("--smoothing", "SECONDS", "The probabilities' time constant.")]
-
-
-def tuning_of(self_paced: bool, **options: float | None) -> "Tuning | None":
-    """None if self-paced mode is off."""
-    from bci_stream.engine.commands import Tuning
-
-    given = {name: value for name, value in options.items() if value is not None}
-    if given and not self_paced:
-        raise InputError(f"--{next(iter(given))} tunes self-paced mode. Add --self-paced, or leave it out.")
-    return Tuning(**given) if self_paced else None
-
-
-def score_line(score: "ControlScore") -> str:
+def score_line(score: SelfPacedScore) -> str:
     figures = score.describe()
     text = (
         "{hits} of {trials} trials hit ({chance_hits:.1f} by chance), {wrong} wrong, {missed} missed"
@@ -50,10 +19,8 @@ def score_line(score: "ControlScore") -> str:
     return text.format(**figures)
 
 
-def say_runs(runs: "Iterable[ControlRun]", json: bool) -> None:
+def say_runs(runs: Iterable[SelfPacedRun], json: bool) -> None:
     """Each command, or as JSON every event, and then the score."""
-    from bci_stream.decoding.control_score import ControlScore
-    from bci_stream.engine.control import Command, Control
 
     scores = []
     for file, events, score in runs:
@@ -69,4 +36,4 @@ def say_runs(runs: "Iterable[ControlRun]", json: bool) -> None:
         complain(f"{file}: {commands} command{'s' * (commands != 1)}; {share:.0%} not decoded{commonest}.")
         scores += [score] if score else []
     if scores:
-        (complain if json else say)(score_line(ControlScore.total(scores)))
+        (complain if json else say)(score_line(SelfPacedScore.total(scores)))

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from typer import Option
 
-from bci_stream.cli import options
+from bci_stream.cli import flags
 from bci_stream.cli.output import complain, say_json, say_table
 
 _FIELDS = ("name", "type", "channels", "rate", "host", "source_id")
@@ -10,7 +10,7 @@ _FIELDS = ("name", "type", "channels", "rate", "host", "source_id")
 
 def run(
     wait: Annotated[float, Option(metavar="SECONDS", min=0.1, max=60, help="How long to look.")] = 1.5,
-    json: options.Json = False,
+    json: flags.Json = False,
 ) -> None:
     """List the LSL streams on the network."""
     from bci_stream.lsl.discovery import discover

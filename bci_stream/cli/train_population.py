@@ -3,27 +3,22 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bci_stream.cli import options
+from bci_stream.cli import flags
 from bci_stream.cli.output import complain, progress_bar, say
 from bci_stream.errors import InputError, about
+from bci_stream.options import Reading
 
 
 def run(
+    reading: Annotated[Reading, flags.FILE - {"events"} | flags.CUES],
     paths: Annotated[list[Path], Argument(metavar="DIR|FILE...", help="Recordings of three people or more.")],
     output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="Where to save the population.")],
-    left: options.Left = None,
-    right: options.Right = None,
-    channel_names: options.ChannelNames = None,
-    marker_offset: options.MarkerOffset = 0.0,
-    rate: options.Rate = None,
-    marker_column: options.MarkerColumn = None,
-    stream: options.Stream = None,
-    overwrite: options.Overwrite = False,
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Train a population model on your own cohort."""
-    from bci_stream.calibration.default.cohort import Member, check_size, pool, study
-    from bci_stream.calibration.evaluation.cohort import find_people
-    from bci_stream.cli.reading import read_all
+    from bci_stream.analysis.evaluation.people import find_people
+    from bci_stream.calibration.default.population import Member, check_size, pool, study
+    from bci_stream.recordings.read import open_all
     from bci_stream.recordings.saving import check_writable
 
     people, grouping = find_people(paths)
@@ -37,15 +32,7 @@ def run(
         for name, files in people.items():
             progress(f"Measuring {name}", len(members) / len(people))
             with about(name):
-                members.append(
-                    study(
-                        list(read_all(files, rate, None, marker_column, stream)),
-                        left=left,
-                        right=right,
-                        channel_names=options.names(channel_names),
-                        marker_offset=marker_offset,
-                    )
-                )
+                members.append(study(list(open_all(files, reading)), reading))
     population = pool(members)
     population.save(output, overwrite)
     say(f"People      {population.people}, with {population.trials} trials")

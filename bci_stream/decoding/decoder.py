@@ -5,16 +5,15 @@ the signal's unit: multiplying the whole stream by a constant changes nothing.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel
 
 from bci_stream.decoding.parts import Part
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
+from bci_stream.sources.markers import Label
 
-Label = Literal["left", "right"]
-LABELS: tuple[Label, Label] = ("left", "right")  # class 0 and class 1
 BLOCK_SECONDS = 1.0
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from pydantic import Field, JsonValue, PositiveFloat
 
-from bci_stream.decoding.control import SelfPaced
 from bci_stream.decoding.decoder import BLOCK_SECONDS, Decoder, Learned
 from bci_stream.decoding.model_file import damaged, read_part, write_part
 from bci_stream.decoding.parts import Part, plain
+from bci_stream.decoding.self_paced import SelfPaced
 from bci_stream.decoding.signal import Signal
 from bci_stream.decoding.summary import Summary
-from bci_stream.recordings.markers import USUAL, MarkerMap
+from bci_stream.sources.markers import USUAL, MarkerMap
 
 
 class Model(Part):

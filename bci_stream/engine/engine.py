@@ -7,15 +7,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bci_stream.decoding.decoder import LABELS, Label, Trial
+from bci_stream.decoding.decoder import Trial
 from bci_stream.decoding.model import Model
-from bci_stream.dsp.montage import name_channels
 from bci_stream.engine.chunks import as_chunk, slices
 from bci_stream.engine.events import Decision, Probabilities, Progress
 from bci_stream.engine.frontend import Frontend
 from bci_stream.engine.schedule import Cue, Outcome, Schedule
 from bci_stream.errors import InputError
 from bci_stream.limits import MAX_PENDING_CUES
+from bci_stream.options import Decoding, Reading
+from bci_stream.sources.markers import LABELS, Label
+from bci_stream.sources.montage import name_channels
 
 TEACHABLE_TRIALS = 8
 
@@ -41,7 +43,7 @@ class Engine:
         confidence: float | None = None,
         marker_offset: float = 0.0,
     ) -> None:
-        check_options(confidence, marker_offset)
+        Reading(marker_offset=marker_offset), Decoding(confidence=confidence)  # each checks its values
         self.model = model
         self._progress, self._offset = progress, marker_offset
         self._enough = math.log(confidence / (1 - confidence)) / model.scale if confidence else math.inf
@@ -155,8 +157,21 @@ class Engine:
         return decision
 
 
-def check_options(confidence: float | None, marker_offset: float) -> None:
-    if confidence is not None and not 0.5 < confidence < 1:
-        raise InputError(f"--confidence must lie between 0.5 and 1, not {confidence:g}.")
-    if not abs(marker_offset) <= 10:
-        raise InputError(f"--marker-offset is in seconds, and must lie within ±10, not {marker_offset:g}.")
+def start_engine(
+    model: Model,
+    labels: Sequence[str],
+    rate: float,
+    reading: Reading,
+    decoding: Decoding,
+    progress: bool = False,
+) -> Engine:
+    """The engine for a source with these labels and this rate, as the user's choices ask."""
+    return Engine(
+        model,
+        labels,
+        rate,
+        adapt=decoding.adapt,
+        progress=progress,
+        confidence=decoding.confidence,
+        marker_offset=reading.marker_offset,
+    )

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, Field
 
-from bci_stream.decoding.decoder import Label
+from bci_stream.sources.markers import Label
 
 
 class Event(BaseModel):

@@ -9,12 +9,12 @@ from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.filters import FilterBank
 from bci_stream.dsp.guard import Guard
-from bci_stream.dsp.montage import find_channels
 from bci_stream.dsp.resample import Resampler
 from bci_stream.dsp.ring import Ring
-from bci_stream.dsp.timeline import Timeline
 from bci_stream.errors import InputError
 from bci_stream.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
+from bci_stream.sources.montage import find_channels
+from bci_stream.sources.timeline import Timeline
 
 LATE_SECONDS = 15  # how long after its window a cue can still be cut from the buffer
 SLICE_SECONDS = 2  # the most that one `write` may take

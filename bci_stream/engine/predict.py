@@ -1,25 +1,20 @@
 """Running recordings through the engine."""
 
-import logging
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from bci_stream.decoding.decoder import Label
 from bci_stream.decoding.model import Model
-from bci_stream.engine.engine import Engine
+from bci_stream.engine.engine import Engine, start_engine
 from bci_stream.engine.events import Decision, Progress
-from bci_stream.errors import InputError, about
-from bci_stream.recordings.markers import MarkerMap, choose_markers, normalise
-from bci_stream.recordings.read import read_recording
-from bci_stream.recordings.recording import Recording
-
-log = logging.getLogger(__name__)
-
-Source = str | Path | Recording
-UNLABELLED_CUE = "cue"  # a marker that starts a trial and names no hand
+from bci_stream.errors import about
+from bci_stream.limits import MAX_MARKER_OFFSET
+from bci_stream.options import Decoding, Reading
+from bci_stream.recordings.read import RecordingOrPath, open_all
+from bci_stream.sources.cues import is_cue, markers_of
+from bci_stream.sources.markers import Label, MarkerMap
+from bci_stream.sources.recording import Recording
 
 
 class Prediction(NamedTuple):
@@ -33,18 +28,9 @@ class Prediction(NamedTuple):
         return self.truth is not None and self.decision.label == self.truth
 
 
-def open_all(sources: Source | Iterable[Source]) -> Iterator[Recording]:
-    for source in [sources] if isinstance(sources, Source) else sources:
-        yield source if isinstance(source, Recording) else read_recording(source)
-
-
-def is_cue(marker: str, markers: MarkerMap) -> bool:
-    return markers.label(marker) is not None or normalise(marker) == UNLABELLED_CUE
-
-
 def predict(
     model: Model,
-    files: Source | Iterable[Source],
+    files: RecordingOrPath | Iterable[RecordingOrPath],
     *,
     left: str | None = None,
     right: str | None = None,
@@ -58,40 +44,28 @@ def predict(
     `left` and `right` replace the model's markers. With `learn`, each cue's true class is taught to the
     decoder after its decision.
     """
+    reading = Reading(left=left, right=right, marker_offset=marker_offset)
+    return predict_recordings(model, open_all(files, reading), reading, Decoding(adapt, learn, confidence))
+
+
+def predict_recordings(
+    model: Model, recordings: Iterable[Recording], reading: Reading, decoding: Decoding
+) -> list[Prediction]:
+    """Play recordings in order to one engine, whose adaptation carries over from each to the next."""
     engine, predictions = None, []
-    for recording in open_all(files):
+    for recording in recordings:
         with about(recording.name):
             if engine is None:
-                source = recording.channels, recording.rate
-                engine = Engine(
-                    model, *source, adapt=adapt, confidence=confidence, marker_offset=marker_offset
-                )
+                engine = start_engine(model, recording.channels, recording.rate, reading, decoding)
             else:
                 engine.restart(recording.channels, recording.rate)
-            markers = markers_of(recording, model, left, right)
+            markers = markers_of(recording, model.markers, reading)
         predictions += [
             Prediction(recording.name, event, truth)
-            for event, truth in play(engine, recording, markers, learn)
+            for event, truth in play(engine, recording, markers, decoding.learn)
             if isinstance(event, Decision)
         ]
     return predictions
-
-
-def markers_of(
-    recording: Recording, model: Model, left: str | None = None, right: str | None = None
-) -> MarkerMap:
-    """The markers asked for, else the model's, else the usual ones that the recording has."""
-    found = [marker.value for marker in recording.markers]
-    if left or right:
-        return choose_markers(found, left, right)
-    if any(is_cue(marker, model.markers) for marker in found):
-        return model.markers
-    try:
-        markers = choose_markers(found)
-    except InputError as error:
-        raise InputError(f"It has none of the model's cues ({model.markers}). {error}") from None
-    log.warning("%s has none of the model's cues (%s); using %s.", recording.name, model.markers, markers)
-    return markers
 
 
 def play(
@@ -103,7 +77,7 @@ def play(
     size = round(recording.rate / (10 if learn else 0.5))  # teaching must follow its decision closely
     for start in range(0, len(recording.stamps) + size, size):
         stamps = recording.stamps[start : start + size]
-        horizon = stamps.max() + 10 if len(stamps) else np.inf  # 10 s: the largest marker offset
+        horizon = stamps.max() + MAX_MARKER_OFFSET if len(stamps) else np.inf
         while cues and cues[-1].time <= horizon:
             time, value = cues.pop()
             truths[engine.cue(time)] = markers.label(value)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bci_stream.decoding.control import LOOKS_PER_SECOND
-from bci_stream.decoding.control_centre import SETTLING, covariance
+from bci_stream.decoding.centring import SETTLING
+from bci_stream.decoding.covariance import covariance
+from bci_stream.decoding.self_paced import LOOKS_PER_SECOND
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.chunks import as_chunk, slices

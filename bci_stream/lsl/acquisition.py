@@ -14,8 +14,9 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.lsl.finder import Finder, Found
 from bci_stream.lsl.inlet import Inlet, Lost
 from bci_stream.lsl.library import now
-from bci_stream.lsl.triggers import Triggers, marker_reader, stim_reader
-from bci_stream.recordings.recording import Marker
+from bci_stream.options import Reading
+from bci_stream.sources.recording import Marker
+from bci_stream.sources.triggers import Triggers, marker_reader, stim_reader
 
 log = logging.getLogger(__name__)
 
@@ -62,8 +63,8 @@ class Sink(Protocol):
 class Acquisition:
     """Finds the streams, reads them, and finds them again when they are lost."""
 
-    def __init__(self, sink: Sink, eeg: str | None = None, markers: str | None = None) -> None:
-        self.finder, self._sink = Finder(eeg, markers), sink
+    def __init__(self, sink: Sink, reading: Reading) -> None:
+        self.finder, self._sink = Finder(reading.eeg, reading.markers), sink
         self._found = Found()
         self._stim: Triggers | None = None
         self._triggers: Triggers | None = None
@@ -126,14 +127,15 @@ class Acquisition:
 
     def _switch(self, found: Found) -> None:
         before, self._found = self._found, found
-        if found.markers and found.markers is not before.markers:
-            self._triggers = marker_reader(found.markers)
+        if (markers := found.markers) and markers is not before.markers:
+            sampled = markers.stream.numeric and markers.stream.rate > 0
+            self._triggers = marker_reader(markers.labels, markers.types, sampled)
         if found.eeg is before.eeg:
             return
         if before.eeg:
             self._sink.disconnect("the EEG stream was lost")
         if inlet := found.eeg:
-            stream, self._stim = inlet.stream, stim_reader(inlet)
+            stream, self._stim = inlet.stream, stim_reader(inlet.labels, inlet.types)
             self._sink.connect(
                 Source(stream.name, stream.host, stream.rate, inlet.labels, inlet.unit, inlet.speed)
             )

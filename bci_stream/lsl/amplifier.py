@@ -5,11 +5,11 @@ from collections import deque
 
 import numpy as np
 
-from bci_stream.calibration.simulation import CHANNELS, IMAGERY_SECONDS, RATE, SimulatedPerson
-from bci_stream.decoding.decoder import LABELS, Label
 from bci_stream.lsl.library import now
 from bci_stream.lsl.outlets import eeg_outlet, marker_outlet
 from bci_stream.lsl.replay import check_speed, wait_for_reader
+from bci_stream.sources.markers import LABELS, Label
+from bci_stream.sources.simulation import CHANNELS, IMAGERY_SECONDS, RATE, SimulatedPerson
 
 TICK_SECONDS = 0.025
 CUE_EVERY_SECONDS = 6.0

@@ -7,8 +7,8 @@ from typing import Any
 from bci_stream.errors import InputError
 from bci_stream.limits import MIN_RATE
 from bci_stream.lsl.library import pylsl
-from bci_stream.recordings.columns import is_marker_name
 from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE
+from bci_stream.sources.roles import is_marker_name
 
 LOOK_SECONDS = 0.7  # liblsl asks known peers 0.5 s after its broadcast
 MARKERS_SUFFIX = "-markers"  # NAME-markers belongs to the EEG stream NAME

@@ -10,13 +10,14 @@ import numpy as np
 from bci_stream.decoding.default.population import population_model
 from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
-from bci_stream.dsp.montage import name_channels
 from bci_stream.engine.engine import Engine
 from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import Stream, choose_eeg, choose_markers, discover
 from bci_stream.lsl.inlet import Inlet, Lost
 from bci_stream.lsl.library import now, pylsl
-from bci_stream.lsl.triggers import stim_reader
+from bci_stream.options import Reading
+from bci_stream.sources.montage import name_channels
+from bci_stream.sources.triggers import stim_reader
 
 PATIENCE_SECONDS = 6.0
 RATE_TOLERANCE = 0.05
@@ -34,9 +35,7 @@ class Finding(NamedTuple):
     text: str
 
 
-def examine(
-    model: Model | None, eeg: str | None, markers: str | None, channel_names: Sequence[str], seconds: float
-) -> Iterator[Finding]:
+def examine(model: Model | None, reading: Reading, seconds: float) -> Iterator[Finding]:
     topic = "liblsl"
     try:
         yield Finding("ok", topic, "Version {}.{}.".format(*divmod(pylsl().library_version(), 100)))
@@ -45,15 +44,16 @@ def examine(
             raise InputError(f"LSLAPICFG names {settings}, which does not exist. Correct it or unset it.")
         if not (streams := discover(1.5)):
             raise InputError(NOTHING_FOUND)
-        inlet = Inlet(choose_eeg(streams, eeg))
+        inlet = Inlet(choose_eeg(streams, reading.eeg))
         yield Finding("ok", topic, f"EEG from {inlet.stream}: {inlet.stream.channels} channels.")
-        yield _markers(streams, markers, inlet)
+        yield _markers(streams, reading.markers, inlet)
         topic = "rate"
         samples, stamps, age = _listen(inlet, seconds)
         yield _rate(inlet, stamps)
         yield _clock(inlet, age)
         topic = "channels"
-        model = (model or population_model(name_channels(inlet.labels, channel_names))).named(channel_names)
+        given = reading.channel_names
+        model = (model or population_model(name_channels(inlet.labels, given))).named(given)
         engine = Engine(model, inlet.labels, inlet.stream.rate)
         yield Finding("ok", topic, f"The model's {len(model.signal.channels)} channels are all there.")
         engine.push(samples, stamps * inlet.speed)
@@ -74,7 +74,7 @@ def _markers(streams: Sequence[Stream], wanted: str | None, eeg: Inlet) -> Findi
             [f"From {stream}; its clock is {-inlet.clock.correction:+.3f} s from ours.", *inlet.warnings]
         )
         return Finding("warning" if inlet.warnings else "ok", "markers", text)
-    if stim_reader(eeg):
+    if stim_reader(eeg.labels, eeg.types):
         return Finding("ok", "markers", "From the EEG's stim channel.")
     return Finding("warning", "markers", "No marker stream. Cues must come from the page or the API.")
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats
-from bci_stream.lsl.clocks import Clock
 from bci_stream.lsl.discovery import Stream
 from bci_stream.lsl.library import now, pylsl
+from bci_stream.sources.clocks import Clock
 
 CONNECT_SECONDS = 2.0
 BUFFER_VALUES = 2**25  # held for us while we are busy; past it liblsl drops the oldest

@@ -12,7 +12,7 @@ from bci_stream.errors import InputError
 from bci_stream.limits import MAX_SPEED
 from bci_stream.lsl.library import now
 from bci_stream.lsl.outlets import eeg_outlet, marker_outlet
-from bci_stream.recordings.recording import Recording
+from bci_stream.sources.recording import Recording
 
 TICK_SECONDS = 0.01
 MARKER_PATIENCE_SECONDS = 3.0

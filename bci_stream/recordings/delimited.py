@@ -8,14 +8,15 @@ import numpy as np
 
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
-from bci_stream.recordings import columns
+from bci_stream.options import Reading
 from bci_stream.recordings.cells import time_of_day
-from bci_stream.recordings.codes import choose_column, column_markers, holds_cues
 from bci_stream.recordings.layouts import Layout, find_layout
-from bci_stream.recordings.recording import Marker
-from bci_stream.recordings.source import Options, Source, microvolts_per
 from bci_stream.recordings.table import Table
-from bci_stream.recordings.timing import timeline
+from bci_stream.sources import roles
+from bci_stream.sources.codes import choose_column, column_markers, holds_cues
+from bci_stream.sources.contents import Contents, microvolts_per
+from bci_stream.sources.rates import stamps_and_rate
+from bci_stream.sources.recording import Marker
 
 log = logging.getLogger(__name__)
 
@@ -24,11 +25,11 @@ _SEVERAL_CODES = re.compile(r"\d{3,}(:\d+)+|\d+(:\d{3,})+")  # as OpenViBE write
 _LARGEST_TIME = 1e20
 
 
-def read_delimited(path: Path, options: Options) -> Source:
+def read_delimited(path: Path, reading: Reading) -> Contents:
     table = Table(path)
     layout = find_layout(table)
-    if options.marker_column:
-        layout.markers = [columns.find_column(path, table.names, options.marker_column)]
+    if reading.marker_column:
+        layout.markers = [roles.find_column(path, table.names, reading.marker_column)]
         layout.signals = [column for column in layout.signals if column not in layout.markers]
     if not layout.signals:
         raise InputError(
@@ -45,11 +46,11 @@ def read_delimited(path: Path, options: Options) -> Source:
         samples[missing] = np.nan
         log.warning("%s: %d values are missing or infinite; they are read as NaN.", path, missing.sum())
     times, unit = _times(table, layout)
-    stamps, rate = timeline(path, times, unit, options.rate or layout.rate)
+    stamps, rate = stamps_and_rate(path, times, unit, reading.rate or layout.rate)
     if stamps is None:
         stamps = np.arange(len(samples)) / rate
-    markers = [] if options.events else _markers(table, layout, stamps, rate, _trials(table, layout, times))
-    return Source(samples, [name for name, _ in names], rate, stamps, markers, only_signals=True)
+    markers = [] if reading.events else _markers(table, layout, stamps, rate, _trials(table, layout, times))
+    return Contents(samples, [name for name, _ in names], rate, stamps, markers, only_signals=True)
 
 
 def _name_and_unit(table: Table, column: int) -> tuple[str, str]:
@@ -72,7 +73,7 @@ def _time_column(table: Table, column: int) -> tuple[Floats | None, float | None
         times, unit = np.array([time_of_day(cell) for cell in table.texts(column)], float), 1.0
     else:
         times = table.numbers([column])[:, 0]
-        unit = columns.time_unit(table.units[column]) or columns.time_unit(table.names[column])
+        unit = roles.time_unit(table.units[column]) or roles.time_unit(table.names[column])
     known = np.abs(times) < _LARGEST_TIME
     if not known.any():
         return None, None
@@ -100,7 +101,7 @@ def _markers(table: Table, layout: Layout, stamps: Floats, rate: float, trials: 
         cells = table.texts(column)
         spelt = {cell: table.spelt(cell) for cell in set(cells)}
         values, name = np.array([spelt[cell] for cell in cells], object), table.names[column]
-        if len(layout.markers) == 1 or not columns.is_signal_name(name) or holds_cues(spelt.values()):
+        if len(layout.markers) == 1 or not roles.is_signal_name(name) or holds_cues(spelt.values()):
             found[name if name and name not in found else str(column + 1)] = [
                 Marker(time, code)
                 for time, value in column_markers(values, stamps, rate, trials)

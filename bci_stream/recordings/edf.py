@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
-from bci_stream.recordings.columns import is_marker_name
-from bci_stream.recordings.recording import Marker
-from bci_stream.recordings.source import Options, Source, microvolts_per
-from bci_stream.recordings.text import decode_label
+from bci_stream.options import Reading
+from bci_stream.sources.contents import Contents, microvolts_per
+from bci_stream.sources.markers import decode_label
+from bci_stream.sources.recording import Marker
+from bci_stream.sources.roles import is_marker_name
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ class _Signal:
         return self.label[1:] == "DF Annotations"
 
 
-def read_edf(path: Path, options: Options) -> Source:
+def read_edf(path: Path, reading: Reading) -> Contents:
     data = path.read_bytes()
     width = 3 if data.startswith(b"\xffBIOSEMI") else 2
     if width == 2 and data[:8].strip(b" \0") != b"0":
@@ -69,7 +70,7 @@ def read_edf(path: Path, options: Options) -> Source:
     stamps: Floats = np.arange(samples.shape[1]) / rate + (starts[0] if starts else 0.0)
     if data[193:197] == b"DF+D" and len(starts) == len(records):
         stamps = np.add.outer(starts, np.arange(count) / rate).ravel()
-    return Source(samples.T, [signal.label for signal in kept], rate, stamps, markers)
+    return Contents(samples.T, [signal.label for signal in kept], rate, stamps, markers)
 
 
 def _number(field: bytes) -> float:

@@ -9,12 +9,12 @@ import numpy as np
 
 from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
-from bci_stream.recordings import columns
 from bci_stream.recordings.cells import is_missing
-from bci_stream.recordings.codes import holds_cues
-from bci_stream.recordings.recording import Marker
 from bci_stream.recordings.table import Table
-from bci_stream.recordings.timing import unix_unit
+from bci_stream.sources import roles
+from bci_stream.sources.codes import holds_cues
+from bci_stream.sources.rates import unix_unit
+from bci_stream.sources.recording import Marker
 
 log = logging.getLogger(__name__)
 
@@ -46,9 +46,9 @@ def read_events(path: Path, stamps: Floats, marker_column: str | None) -> list[M
 
 def _onset_column(table: Table) -> int:
     for fits in (
-        lambda name: columns.plain(name).startswith("onset"),
-        columns.is_time_name,
-        lambda name: columns.plain(name) == "sample",
+        lambda name: roles.plain(name).startswith("onset"),
+        roles.is_time_name,
+        lambda name: roles.plain(name) == "sample",
     ):
         for column, name in enumerate(table.names):
             if fits(name):
@@ -61,12 +61,12 @@ def _onset_column(table: Table) -> int:
 
 def _value_column(table: Table, wanted: str | None) -> int:
     if wanted:
-        return columns.find_column(table.path, table.names, wanted)
-    names = [columns.plain(name) for name in table.names]
+        return roles.find_column(table.path, table.names, wanted)
+    names = [roles.plain(name) for name in table.names]
     candidates = [
         names.index(name) for name in ("trialtype", "value", "description", "type", "code") if name in names
     ]
-    candidates += [column for column, name in enumerate(names) if columns.is_marker_name(name)]
+    candidates += [column for column, name in enumerate(names) if roles.is_marker_name(name)]
     filled = [column for column in candidates if not all(map(is_missing, table.texts(column)))]
     text = [
         column for column in range(len(names)) if not table.is_numeric(column) and "file" not in names[column]
@@ -82,12 +82,12 @@ def _value_column(table: Table, wanted: str | None) -> int:
 
 def _times(table: Table, column: int, stamps: Floats) -> Floats:
     name, values = table.names[column], table.numbers([column])[:, 0]
-    if columns.plain(name) == "sample":
+    if roles.plain(name) == "sample":
         return np.interp(values, np.arange(len(stamps)), stamps, left=-np.inf, right=np.inf)
-    unit = columns.time_unit(name) or columns.time_unit(table.units[column])
+    unit = roles.time_unit(name) or roles.time_unit(table.units[column])
     seconds = values * (unit or unix_unit(values) or 1.0)
     # An onset counts from the first sample; any other time may be on the recording's own clock.
     inside = [
         ((stamps[0] <= times) & (times <= stamps.max())).sum() for times in (seconds + stamps[0], seconds)
     ]
-    return seconds if columns.is_time_name(name) and inside[1] >= inside[0] else seconds + stamps[0]
+    return seconds if roles.is_time_name(name) and inside[1] >= inside[0] else seconds + stamps[0]

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bci_stream.errors import InputError
-from bci_stream.recordings.source import Options, Source
+from bci_stream.options import Reading
 from bci_stream.recordings.text import unreadable
+from bci_stream.sources.contents import Contents
 
 
 class _Format(NamedTuple):
@@ -61,7 +62,7 @@ def main_file(path: Path) -> Path:
     return path
 
 
-def read_source(path: Path, options: Options) -> Source:
+def read_source(path: Path, reading: Reading) -> Contents:
     kind = _FORMATS.get(_suffix(path))
     if kind is None:
         raise InputError(f"{path} is not a known kind of recording. Give one of: {', '.join(_FORMATS)}.")
@@ -72,7 +73,7 @@ def read_source(path: Path, options: Options) -> Source:
             )
     reader = getattr(import_module(f"{__package__}.{kind.module}"), kind.reader)
     try:
-        source: Source = reader(path, options)
+        source: Contents = reader(path, reading)
     except Exception as error:  # what a library raises on damaged bytes is open-ended
         if isinstance(error, InputError) or kind is _TEXT:
             raise

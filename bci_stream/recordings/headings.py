@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import median
 
-from bci_stream.dsp.montage import is_electrode
 from bci_stream.errors import InputError
 from bci_stream.recordings.cells import clean, is_missing, is_number, time_of_day
 from bci_stream.recordings.rows import COMMENT, Line, split, trimmed
+from bci_stream.sources.montage import is_electrode
 
 _UNIT = re.compile(r"[\[(]?([mnuµμ]?[vs]|sec|seconds|(micro|milli)?volts?|g|hz|-|)[\])]?", re.IGNORECASE)
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats
-from bci_stream.dsp.montage import is_eeg, is_electrode
 from bci_stream.errors import InputError
-from bci_stream.recordings import columns
 from bci_stream.recordings.cells import number
 from bci_stream.recordings.table import Table
-from bci_stream.recordings.timing import unix_unit
+from bci_stream.sources import roles
+from bci_stream.sources.montage import is_eeg, is_electrode
+from bci_stream.sources.rates import unix_unit
 
 _STATED_RATE = re.compile(
     r'(?:sampl\w*[ _]?(?:rate|frequency)|\bfs|\bs?rate|\bsfreq|\btime(?=:\d+hz))(?: ?\(hz\))?[ =:,;\t"]+'
@@ -36,7 +36,7 @@ class Layout:
 
 def find_layout(table: Table) -> Layout:
     headed = any(table.names)
-    if "onset" in map(columns.plain, table.names):
+    if "onset" in map(roles.plain, table.names):
         raise InputError(
             f"{table.path} is a table of events. Give the recording, and this file with --events."
         )
@@ -54,19 +54,19 @@ def find_layout(table: Table) -> Layout:
 def _by_name(table: Table) -> Layout:
     layout, unnamed_markers = Layout([]), []
     # The OpenBCI GUI follows its EEG with accelerometer, digital and unused columns.
-    has_exg = any(columns.plain(name).startswith("exgchannel") for name in table.names)
+    has_exg = any(roles.plain(name).startswith("exgchannel") for name in table.names)
     for column, name in enumerate(table.names):
-        if is_electrode(name) or _NUMBERED_CHANNEL.fullmatch(columns.plain(name)):
+        if is_electrode(name) or _NUMBERED_CHANNEL.fullmatch(roles.plain(name)):
             layout.signals.append(column)
-        elif columns.is_marker_name(name):
+        elif roles.is_marker_name(name):
             layout.markers.append(column)
         elif not name and column == 0 and _counts(table, column):
             continue
         elif _holds_times(table, column):
             layout.times.append(column)
-        elif columns.is_trial_name(name):
+        elif roles.is_trial_name(name):
             layout.trial = column
-        elif has_exg or not columns.is_signal_name(name):
+        elif has_exg or not roles.is_signal_name(name):
             continue
         elif not table.is_numeric(column) or ((is_eeg(name) or name == "y") and _holds_codes(table, column)):
             unnamed_markers.append(column)
@@ -78,7 +78,7 @@ def _by_name(table: Table) -> Layout:
 
 def _holds_times(table: Table, column: int) -> bool:
     name = table.names[column]
-    if table.is_clock(column) or (columns.is_time_name(name) and table.is_numeric(column)):
+    if table.is_clock(column) or (roles.is_time_name(name) and table.is_numeric(column)):
         return True
     if name:
         return "time" in name.lower() and (_is_unix_time(table, column) or _rises(table, column))

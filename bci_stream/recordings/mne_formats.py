@@ -12,10 +12,11 @@ import numpy as np
 
 from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
-from bci_stream.recordings.columns import is_marker_name
-from bci_stream.recordings.recording import Marker
-from bci_stream.recordings.source import Options, Source
+from bci_stream.options import Reading
 from bci_stream.recordings.structure import check_fif, check_gdf, check_matlab
+from bci_stream.sources.contents import Contents
+from bci_stream.sources.recording import Marker
+from bci_stream.sources.roles import is_marker_name
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ _SIGNS_OF_A_CUT = re.compile(
 )
 
 
-def read_with_mne(path: Path, options: Options) -> Source:
+def read_with_mne(path: Path, reading: Reading) -> Contents:
     # MNE's warnings are mostly about naming conventions and sensor positions, which do not matter here.
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"):
         warnings.simplefilter("always")
@@ -54,7 +55,7 @@ def read_with_mne(path: Path, options: Options) -> Source:
     _to_microvolts(samples, raw.info["chs"], stim)
     annotations = zip(raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True)
     markers = [Marker(float(onset), str(text)) for onset, text in annotations]
-    return Source(samples, raw.ch_names, rate, None, markers, stim)
+    return Contents(samples, raw.ch_names, rate, None, markers, stim)
 
 
 def _silence(record: logging.LogRecord) -> bool:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bci_stream.errors import InputError
-from bci_stream.recordings.text import decode_label
 from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE, boundary
 from bci_stream.recordings.xdf_writer import StreamInfo, XdfWriter
+from bci_stream.sources.markers import decode_label
 
 log = logging.getLogger(__name__)
 

@@ -12,9 +12,9 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError, about
 from bci_stream.recordings.cells import clean, decimal_mark, is_missing, is_number, number, time_of_day
 from bci_stream.recordings.headings import Outline
-from bci_stream.recordings.markers import normalise
 from bci_stream.recordings.rows import COMMENT, filled_lines, find_separator, split
 from bci_stream.recordings.text import read_text
+from bci_stream.sources.markers import normalise
 
 log = logging.getLogger(__name__)
 

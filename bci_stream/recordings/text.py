@@ -54,15 +54,6 @@ def read_text(path: str | Path) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def decode_label(raw: bytes) -> str:
-    """A short text from a binary file or a stream: UTF-8, or else Windows-1252, without padding."""
-    try:
-        text = raw.decode()
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", "replace")
-    return text.replace("\0", " ").strip()
-
-
 def unreadable(path: str | Path, error: OSError) -> InputError:
     """The message for a file that the system would not open."""
     if isinstance(error, FileNotFoundError):

@@ -7,21 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from bci_stream.errors import InputError
-from bci_stream.recordings.codes import column_markers, holds_cues
-from bci_stream.recordings.markers import normalise
-from bci_stream.recordings.recording import Marker
-from bci_stream.recordings.source import Options, Source
-from bci_stream.recordings.timing import mean_step, nominal_rate
+from bci_stream.options import Reading
 from bci_stream.recordings.xdf_streams import Stream, load_streams
+from bci_stream.sources.codes import column_markers, holds_cues
+from bci_stream.sources.contents import Contents
+from bci_stream.sources.markers import normalise
+from bci_stream.sources.rates import mean_step, nominal_rate
+from bci_stream.sources.recording import Marker
 
 log = logging.getLogger(__name__)
 
 
-def read_xdf(path: Path, options: Options) -> Source:
+def read_xdf(path: Path, reading: Reading) -> Contents:
     streams = load_streams(path)
-    asked = _asked_for(path, streams, options.stream)
+    asked = _asked_for(path, streams, reading.stream)
     eeg = _choose_eeg(path, streams, asked)
-    rate = options.rate or eeg.rate
+    rate = reading.rate or eeg.rate
     if not rate > 0:
         if (step := mean_step(eeg.stamps)) <= 0:
             raise InputError(f"{path}: stream {eeg.name!r} states no sampling rate. Give it with --rate.")
@@ -32,13 +33,13 @@ def read_xdf(path: Path, options: Options) -> Source:
     ]
     by_stream = {
         stream.key: _markers(_on_clock_of(eeg, stream, path))
-        for stream in ([] if options.marker_column or options.events else marker_streams)
+        for stream in ([] if reading.marker_column or reading.events else marker_streams)
         if len(stream.stamps)
     }
     if not any(stream is not eeg for stream in asked):
         _check_unambiguous(path, by_stream)
     markers = [marker for found in by_stream.values() for marker in found]
-    return Source(eeg.values, eeg.labels, rate, eeg.stamps, markers, eeg.stim)
+    return Contents(eeg.values, eeg.labels, rate, eeg.stamps, markers, eeg.stim)
 
 
 def _asked_for(path: Path, streams: list[Stream], option: str | None) -> list[Stream]:

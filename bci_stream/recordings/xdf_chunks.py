@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats
-from bci_stream.recordings.text import decode_label
+from bci_stream.sources.markers import decode_label
 
 MAGIC = b"XDF:"
 DECISIONS_TYPE = "Decisions"  # a stream of this type is the service's output, never its cues

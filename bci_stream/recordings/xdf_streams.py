@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
-from bci_stream.recordings.columns import is_marker_name
-from bci_stream.recordings.source import microvolts_per
-from bci_stream.recordings.timing import unix_unit
 from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE, MAGIC, mend
+from bci_stream.sources.contents import microvolts_per
+from bci_stream.sources.rates import unix_unit
+from bci_stream.sources.roles import is_marker_name
 
 log = logging.getLogger(__name__)
 # pyxdf warns of "differing segments" for every stream that it is told not to dejitter.

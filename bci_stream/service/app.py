@@ -1,6 +1,7 @@
 """The routes."""
 
 import html
+from importlib import resources
 from importlib.metadata import version
 from typing import Any
 
@@ -9,24 +10,25 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import HTMLResponse, JSONResponse
 
 from bci_stream.errors import InputError
-from bci_stream.service.access import Access, Gate
+from bci_stream.options import Serving
+from bci_stream.service.access import Gate, authorised
 from bci_stream.service.messages import Cue, CueRequest, Status, parse_request
-from bci_stream.service.page.routes import page_router
-from bci_stream.service.page.visit import Page
 from bci_stream.service.schema import events_schema
 from bci_stream.service.service import Service, TooManyCues
 from bci_stream.service.subscription import subscribe
 
 _NO_SCRIPTS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
+FILE_HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"}
 _CUE_BODY = {"requestBody": {"content": {"application/json": {"schema": CueRequest.model_json_schema()}}}}
 
 
-def create_app(service: Service, access: Access, page: Page) -> FastAPI:
+def create_app(service: Service, serving: Serving) -> FastAPI:
     # FastAPI's own /docs would run a script from another site beside the brain data.
     app = FastAPI(title="bci-stream", version=version("bci-stream"), docs_url=None, redoc_url=None)
-    app.add_middleware(CORSMiddleware, allow_origins=access.origins, allow_methods=["*"], allow_headers=["*"])
-    app.add_middleware(Gate, access=access)
-    app.include_router(page_router(page, access))
+    app.add_middleware(
+        CORSMiddleware, allow_origins=serving.origins, allow_methods=["*"], allow_headers=["*"]
+    )
+    app.add_middleware(Gate, serving=serving)
 
     @app.exception_handler(InputError)
     async def refuse(request: Request, error: InputError) -> Response:
@@ -35,7 +37,9 @@ def create_app(service: Service, access: Access, page: Page) -> FastAPI:
     @app.get("/health", response_model=Status)
     async def health(request: Request) -> Status | Response:
         """The status. Where a token is needed and not given, only its state."""
-        return service.status if access.authorised(request) else JSONResponse({"state": service.status.state})
+        return (
+            service.status if authorised(serving, request) else JSONResponse({"state": service.status.state})
+        )
 
     @app.post("/v1/cues", openapi_extra=_CUE_BODY)
     async def cue(request: Request) -> Cue:
@@ -50,7 +54,7 @@ def create_app(service: Service, access: Access, page: Page) -> FastAPI:
     @app.get("/v1/report", response_class=HTMLResponse)
     def report() -> Response:  # not async: it runs beside the event loop
         """The same as a page, with pictures."""
-        from bci_stream.calibration.report.page import render_report
+        from bci_stream.analysis.report.document import render_report
 
         return HTMLResponse(render_report(service.pipeline.model), headers=_NO_SCRIPTS)
 
@@ -63,6 +67,11 @@ def create_app(service: Service, access: Access, page: Page) -> FastAPI:
     async def metrics() -> Response:
         """Latency, data age and dropped counts, for Prometheus."""
         return Response(service.metrics.render(), media_type="text/plain; version=0.0.4")
+
+    @app.get("/bci-stream.js", include_in_schema=False)
+    async def client() -> Response:
+        script = resources.files(__package__).joinpath("web/bci-stream.js").read_bytes()
+        return Response(script, media_type="text/javascript", headers=FILE_HEADERS)
 
     @app.get("/docs", include_in_schema=False)
     async def docs() -> Response:

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
-from bci_stream.engine.engine import Engine
+from bci_stream.engine.engine import Engine, start_engine
 from bci_stream.engine.events import Decision, Event, Progress
 from bci_stream.errors import InputError
 from bci_stream.lsl.acquisition import Source
+from bci_stream.options import Decoding, Reading
 from bci_stream.service.messages import Cue
-from bci_stream.service.settings import Settings
 
 FURTHEST_CUE_SECONDS = 3600
 
@@ -22,9 +22,13 @@ class LiveDecoder:
     """The engine runs on the signal's time, which for a fast replay is the service's times `speed`."""
 
     def __init__(
-        self, settings: Settings, publish: Callable[[Event], None], clock: Callable[[], float]
+        self,
+        reading: Reading,
+        decoding: Decoding,
+        publish: Callable[[Event], None],
+        clock: Callable[[], float],
     ) -> None:
-        self._settings, self._publish, self._clock = settings, publish, clock
+        self._reading, self._decoding, self._publish, self._clock = reading, decoding, publish, clock
         self._kept: Engine | None = None  # holds its adaptation while the amplifier is away
         self.engine: Engine | None = None
         self.pending: dict[int, Cue] = {}
@@ -35,8 +39,9 @@ class LiveDecoder:
         if self._kept and self._kept.model is model:
             self._kept.restart(source.labels, source.rate)
         else:
-            options = {key: getattr(self._settings, key) for key in ("adapt", "confidence", "marker_offset")}
-            self._kept = Engine(model, source.labels, source.rate, progress=True, **options)
+            self._kept = start_engine(
+                model, source.labels, source.rate, self._reading, self._decoding, progress=True
+            )
         self.engine, self._speed = self._kept, source.speed
 
     def stop(self, reason: str) -> None:
@@ -67,8 +72,8 @@ class LiveDecoder:
         """Decide the cues whose EEG had come before them, and refuse those whose EEG is overdue."""
         if self.engine and self.pending:
             self._send(self.engine.push(()))
-            overdue = (self._clock() - self._settings.max_age) * self._speed
-            self._send(self.engine.flush(f"its EEG is over {self._settings.max_age:g} s late", overdue))
+            overdue = (self._clock() - self._decoding.max_age) * self._speed
+            self._send(self.engine.flush(f"its EEG is over {self._decoding.max_age:g} s late", overdue))
 
     @property
     def samples_wanted(self) -> float:
@@ -84,13 +89,13 @@ class LiveDecoder:
     def _decide(self, decision: Decision) -> None:
         if decision.window_end is not None:
             decision.window_end /= self._speed
-            if (age := self._clock() - decision.window_end) > self._settings.max_age:
+            if (age := self._clock() - decision.window_end) > self._decoding.max_age:
                 self._refuse(decision.cue_id, f"too old to act on ({age:.1f} s)")
                 return
         cue = self.pending.pop(decision.cue_id)
         decision.cue_time = cue.cue_time
         self._publish(decision)
-        if self._settings.learn and cue.target and self.engine:
+        if self._decoding.learn and cue.target and self.engine:
             self.engine.teach(cue.cue_id, cue.target)
 
     def _refuse(self, cue_id: int, reason: str) -> None:

@@ -8,7 +8,7 @@ from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.events import Event
 from bci_stream.lsl.acquisition import Source
-from bci_stream.recordings.recording import Marker
+from bci_stream.sources.recording import Marker
 
 
 class Listener:

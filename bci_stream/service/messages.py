@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from bci_stream.decoding.decoder import Label
 from bci_stream.engine.events import Event
 from bci_stream.errors import InputError
 from bci_stream.lsl.acquisition import State
+from bci_stream.sources.markers import Label
 
 
 class EegStream(BaseModel):

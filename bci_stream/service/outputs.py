@@ -1,19 +1,22 @@
 """Outputs beside the WebSocket: LSL and OSC. docs/clients.md describes what they send."""
 
 import socket
+from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlsplit
 
 from pythonosc.osc_message_builder import OscMessageBuilder
 
-from bci_stream.engine.control import Command, Control
 from bci_stream.engine.events import Decision, Event, Progress
+from bci_stream.engine.self_paced import Command, Control
 from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import OUTPUT_SOURCE
 from bci_stream.lsl.outlets import text_outlet
+from bci_stream.options import Serving
 from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE
 from bci_stream.service.listener import Listener
 from bci_stream.service.messages import Cue, Heartbeat, Status
+from bci_stream.service.recording import RecordingListener
 
 
 class LslOutput(Listener):
@@ -94,3 +97,12 @@ def _resolve(destination: str) -> tuple[socket.AddressFamily, Any]:
         raise InputError(f"--osc {destination}: that host is not found. Give its IP address.") from error
     family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)  # most receivers are IPv4
     return family, address
+
+
+def open_outputs(serving: Serving) -> Iterator[Listener]:
+    """The outputs that the user asked for."""
+    yield from map(OscOutput, serving.osc)
+    if serving.lsl_out is not None:
+        yield LslOutput(serving.lsl_out)
+    if serving.record:
+        yield RecordingListener(serving.record, serving.overwrite)

@@ -1,28 +1,28 @@
 """From samples and markers to numbered events. It has no thread or socket: `Acquisition` drives it."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
 
-from bci_stream.decoding.decoder import Label
 from bci_stream.decoding.default.population import population_model
 from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
-from bci_stream.dsp.montage import find_channels, name_channels
 from bci_stream.engine.events import Event
 from bci_stream.errors import InputError
 from bci_stream.lsl.acquisition import Link, Source
 from bci_stream.lsl.library import now
-from bci_stream.recordings.recording import Marker
-from bci_stream.service.cue_markers import CueMarkers
+from bci_stream.options import Decoding, Reading
 from bci_stream.service.decoder import LiveDecoder
 from bci_stream.service.listener import Listener
 from bci_stream.service.messages import Cue, Heartbeat, Status
-from bci_stream.service.settings import Settings
 from bci_stream.service.status import compose_status, is_news, log_news
+from bci_stream.sources.cues import CueMarkers
+from bci_stream.sources.markers import Label
+from bci_stream.sources.montage import find_channels, name_channels
+from bci_stream.sources.recording import Marker
 
 log = logging.getLogger(__name__)
 
@@ -31,14 +31,16 @@ SMALLEST_MONTAGE = ("C3", "Cz", "C4")
 
 
 class Pipeline:
-    """With no model it runs the population model on whatever montage the source has."""
+    """With no model, the population model decides. With `decode` off, it only passes on what comes."""
 
-    def __init__(self, model: Model | None, settings: Settings, clock: Callable[[], float] = now) -> None:
-        self.settings, self.clock = settings, clock
+    def __init__(
+        self, model: Model | None, reading: Reading, decoding: Decoding, decode: bool = True
+    ) -> None:
+        self.reading, self.decoding, self.clock, self._decode = reading, decoding, now, decode
         self.listeners: tuple[Listener, ...] = ()  # replaced, never changed, so any thread may add one
         self.source: Source | None = None
         self.latest: float | None = None  # the last sample's stamp
-        self.decoder = LiveDecoder(settings, self.publish, clock)
+        self.decoder = LiveDecoder(reading, decoding, self.publish, now)
         self._link = Link("waiting", "Looking for an EEG stream.")
         self._misfit: str | None = None
         self._seq = self._cue_id = 0
@@ -54,7 +56,7 @@ class Pipeline:
 
     def name_channels(self, names: Sequence[str]) -> None:
         """Name the first channels of a source that has no labels."""
-        self.settings = replace(self.settings, channel_names=tuple(names))
+        self.reading = replace(self.reading, channel_names=tuple(names))
         self.use_model(self._given)
 
     def cue(self, time: float, target: Label | None = None) -> Cue:
@@ -74,7 +76,7 @@ class Pipeline:
         self.decoder.stop(reason)
         self.source, self._misfit = source, None
         try:
-            if self.settings.decode:
+            if self._decode:
                 self.decoder.start(self._model_for(source), source)
         except InputError as error:
             self._misfit = f"The stream {source.name!r} does not fit the model. {error}"
@@ -88,7 +90,7 @@ class Pipeline:
 
     def marker(self, marker: Marker, origin: str) -> None:
         self._tell("marker", marker)
-        is_cue, target = self._markers.read(marker, origin) if self.settings.decode else (False, None)
+        is_cue, target = self._markers.read(marker, origin) if self._decode else (False, None)
         if is_cue:
             self._cue(marker.time, target)
 
@@ -113,14 +115,14 @@ class Pipeline:
     def _adopt(self, model: Model | None) -> None:
         self._given = model
         self._montage: tuple[str, ...] | None = None  # the labels that the population model was made for
-        self.model = (model or population_model(SMALLEST_MONTAGE)).named(self.settings.channel_names)
-        self._markers = CueMarkers(self.model.markers, self.settings.left, self.settings.right)
+        self.model = (model or population_model(SMALLEST_MONTAGE)).named(self.reading.channel_names)
+        self._markers = CueMarkers(self.model.markers, self.reading)
 
     def _model_for(self, source: Source) -> Model:
         if self._given is None and source.labels != self._montage:
-            given = self.settings.channel_names
+            given = self.reading.channel_names
             names = name_channels(source.labels, given)
-            chosen = [names[index] for index in find_channels(self.settings.channels, names)]
+            chosen = [names[index] for index in find_channels(self.decoding.channels, names)]
             self.model = population_model(chosen or names).named(given)
             self._montage = source.labels
         return self.model

@@ -10,8 +10,8 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.events import Decision, Event
 from bci_stream.lsl.acquisition import Source
 from bci_stream.recordings.recorder import Recorder
-from bci_stream.recordings.recording import Marker
 from bci_stream.service.listener import Listener
+from bci_stream.sources.recording import Marker
 
 
 class RecordingListener(Listener):

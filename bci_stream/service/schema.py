@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from bci_stream.engine.control import Command, Control
 from bci_stream.engine.events import Decision, Progress
+from bci_stream.engine.self_paced import Command, Control
 from bci_stream.service.messages import Cue, CueRequest, Error, Gap, Heartbeat, Hello, Status
 
 EVENTS = (Hello, Status, Heartbeat, Cue, Progress, Decision, Control, Command, Gap, Error)

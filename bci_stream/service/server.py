@@ -12,29 +12,28 @@ import uvicorn
 
 from bci_stream.errors import InputError
 from bci_stream.limits import MAX_MESSAGE_BYTES
-from bci_stream.service.access import Access
+from bci_stream.options import Serving
 from bci_stream.service.app import create_app
-from bci_stream.service.page.visit import Page
 from bci_stream.service.service import Service
 
-SEND_BUFFER_BYTES = (
-    32 * 2**10
-)  # or the system would hide megabytes of stale events from a stuck subscriber's queue
+# With a larger one, the system would hide megabytes of stale events from a stuck subscriber's queue.
+SEND_BUFFER_BYTES = 32 * 2**10
 DEAD_PEER_MILLISECONDS = 60_000
 
 
 class Door:
     """The listening socket, opened first so that a port in use is refused before any slow work."""
 
-    def __init__(self, access: Access, port: int, cert: Path | None = None, key: Path | None = None) -> None:
-        self.access, self.cert, self.key = access, cert, key
-        _check_certificate(cert, key)
-        family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
+    def __init__(self, serving: Serving) -> None:
+        self.serving = serving
+        _check_certificate(serving.tls_cert, serving.tls_key)
+        family = socket.AF_INET6 if ":" in serving.host else socket.AF_INET
         try:
-            self.socket = socket.create_server((access.host, port), family=family, backlog=1024)
+            self.socket = socket.create_server((serving.host, serving.port), family=family, backlog=1024)
         except (OSError, OverflowError) as error:
             raise InputError(
-                f"Cannot listen on {access.host}, port {port}: {str(error).partition(' (while')[0]}. "
+                f"Cannot listen on {serving.host}, port {serving.port}: "
+                f"{str(error).partition(' (while')[0]}. "
                 "Choose another with --port or --host."
             ) from error
         # Each connection inherits these.
@@ -45,24 +44,18 @@ class Door:
 
     @property
     def url(self) -> str:
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.access.host, self.access.host)
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.serving.host, self.serving.host)
         host = f"[{host}]" if ":" in host else host
-        return f"http{'s' * bool(self.cert)}://{host}:{self.socket.getsockname()[1]}"
+        return f"http{'s' * bool(self.serving.tls_cert)}://{host}:{self.socket.getsockname()[1]}"
 
 
 class Server(uvicorn.Server):
-    """`serve_forever` ends on Ctrl-C, or when `should_exit` is set. The page saves in `data_dir`."""
+    """`serve_forever` ends on Ctrl-C, or when `should_exit` is set."""
 
-    def __init__(
-        self,
-        service: Service,
-        door: Door,
-        ready: Callable[[], object] = lambda: None,
-        data_dir: Path = Path(),
-    ) -> None:
-        self._page = Page(service, data_dir)
+    def __init__(self, service: Service, door: Door, ready: Callable[[], object] = lambda: None) -> None:
+        self.app, cert, key = create_app(service, door.serving), door.serving.tls_cert, door.serving.tls_key
         config = uvicorn.Config(
-            create_app(service, door.access, self._page),
+            self.app,
             lifespan="off",
             log_config=None,
             log_level="error",  # lower levels print addresses, and a token may be in one
@@ -72,8 +65,8 @@ class Server(uvicorn.Server):
             ws_max_size=MAX_MESSAGE_BYTES,
             ws_per_message_deflate=False,
             timeout_graceful_shutdown=1,
-            ssl_certfile=door.cert and str(door.cert),
-            ssl_keyfile=door.key and str(door.key),
+            ssl_certfile=cert and str(cert),
+            ssl_keyfile=key and str(key),
         )
         super().__init__(config)
         self._service, self._door, self._ready = service, door, ready
@@ -91,7 +84,6 @@ class Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         await asyncio.to_thread(self._service.stop)  # subscribers first get the refusals of waiting cues
         await super().shutdown(sockets)
-        self._page.calibration.close()
 
 
 def _check_certificate(cert: Path | None, key: Path | None) -> None:

@@ -11,12 +11,12 @@ from bci_stream.engine.engine import Engine
 from bci_stream.errors import InputError
 from bci_stream.limits import MAX_CUES_PER_SECOND
 from bci_stream.lsl.acquisition import Acquisition
+from bci_stream.options import Decoding, Reading
 from bci_stream.service.hub import Hub
 from bci_stream.service.listener import Listener
 from bci_stream.service.messages import Cue, CueRequest, Status
 from bci_stream.service.metrics import Metrics
 from bci_stream.service.pipeline import Pipeline
-from bci_stream.service.settings import Settings
 
 if TYPE_CHECKING:
     from bci_stream.lsl.amplifier import SimulatedAmplifier
@@ -32,14 +32,18 @@ class Service:
     """Its methods are for the event loop. `simulator` is the demo's amplifier, if that is the source."""
 
     def __init__(
-        self, model: Model | None, settings: Settings, simulator: "SimulatedAmplifier | None" = None
+        self,
+        model: Model | None,
+        reading: Reading,
+        decoding: Decoding,
+        simulator: "SimulatedAmplifier | None" = None,
     ) -> None:
-        self.pipeline, self.hub, self.simulator = Pipeline(model, settings), Hub(), simulator
+        self.pipeline, self.hub, self.simulator = Pipeline(model, reading, decoding), Hub(), simulator
         self.metrics = Metrics(self.pipeline, self.hub)
-        self.acquisition = Acquisition(self.pipeline, settings.eeg, settings.markers)
+        self.acquisition = Acquisition(self.pipeline, reading)
         self.listen(self.hub, self.metrics)
         self._allowance, self._asked = float(MAX_CUES_PER_SECOND), 0.0
-        warm_up(self.pipeline.model, settings.confidence)
+        warm_up(self.pipeline.model, decoding.confidence)
 
     def listen(self, *listeners: Listener) -> None:
         """Add outputs, before `start`."""

@@ -8,7 +8,7 @@ import pytest
 from bci_stream import InputError, calibrate, load_model, predict, read_recording
 from bci_stream.calibration.recipe_file import parse_settings
 from bci_stream.calibration.registry import METHODS
-from bci_stream.calibration.simulation import CHANNELS, PLANTED, simulate
+from bci_stream.sources.simulation import CHANNELS, PLANTED, simulate
 
 RECIPES = [name for name in METHODS if name != "default"]
 FEW = ("FC3", "FCz", "FC4", "C3", "Cz", "C4", "CP3", "CP4")

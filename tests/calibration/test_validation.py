@@ -10,7 +10,7 @@ from sklearn.metrics import confusion_matrix
 
 from bci_stream import InputError, Marker, calibrate, read_recording
 from bci_stream.calibration import validation
-from bci_stream.calibration.simulation import simulate
+from bci_stream.sources.simulation import simulate
 
 
 def shuffled(recording, seed, cues=("left", "right")):

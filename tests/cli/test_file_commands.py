@@ -6,8 +6,8 @@ import pytest
 from live import run
 
 from bci_stream import Marker, load_model
-from bci_stream.calibration.simulation import CHANNELS, simulate
 from bci_stream.recordings.recorder import Recorder
+from bci_stream.sources.simulation import CHANNELS, simulate
 
 
 def save(recording, path):

@@ -14,9 +14,9 @@ import pyxdf
 from live import Amplifier, Process, run, serving, unique, wait_until
 
 from bci_stream import calibrate, load_model, predict, read_recording
-from bci_stream.calibration.simulation import CHANNELS, RATE, simulate
 from bci_stream.cli.running import playing
 from bci_stream.lsl.amplifier import SimulatedAmplifier
+from bci_stream.sources.simulation import CHANNELS, RATE, simulate
 
 OPENBCI = {"left": "2", "right": "3", "channel_names": "C3 C4 Cz FC1 FC2 FC5 FC6 CP1 CP2 CP5 CP6".split()}  # noqa: SIM905
 

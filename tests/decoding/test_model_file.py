@@ -14,12 +14,12 @@ import pytest
 from recordings.damage import mutated
 
 from bci_stream.calibration.calibrate import calibrate
-from bci_stream.calibration.simulation import simulate
 from bci_stream.decoding import model_file
 from bci_stream.decoding.model import load_model
 from bci_stream.decoding.parts import plain
 from bci_stream.engine.engine import Engine
 from bci_stream.errors import InputError
+from bci_stream.sources.simulation import simulate
 
 RECIPES = ["default", "lag-sync", "entropic", "csp"]
 CHANNELS = ["FC3", "FC4", "C3", "Cz", "C4", "CP4"]

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 from bci_stream import Decision, Engine, InputError, calibrate, predict
-from bci_stream.calibration.simulation import CHANNELS, RATE, simulate
-from bci_stream.recordings.recording import Marker
+from bci_stream.sources.recording import Marker
+from bci_stream.sources.simulation import CHANNELS, RATE, simulate
 
 RECORDING = simulate(6, seed=7)
 TIMES = [marker.time for marker in RECORDING.markers]

@@ -9,8 +9,8 @@ import pytest
 from live import Amplifier, running, unique, wait_until
 
 from bci_stream import predict
-from bci_stream.calibration.simulation import CHANNELS, RATE, simulate
-from bci_stream.recordings.recording import Marker
+from bci_stream.sources.recording import Marker
+from bci_stream.sources.simulation import CHANNELS, RATE, simulate
 
 RECORDING = simulate(4, seed=5)
 SIDES = [marker.value for marker in RECORDING.markers]

@@ -2,6 +2,7 @@ import contextlib
 import json
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import pylsl
@@ -9,13 +10,13 @@ import pytest
 from live import PATIENCE, Amplifier, Served, unique
 from websockets.sync.client import connect
 
-from bci_stream.calibration.simulation import CHANNELS, SimulatedPerson
 from bci_stream.cli.running import playing
 from bci_stream.lsl.amplifier import SimulatedAmplifier
-from bci_stream.service.access import Access
-from bci_stream.service.server import Door, Server
+from bci_stream.options import Decoding, Reading, Serving
+from bci_stream.page.server import PageServer
+from bci_stream.service.server import Door
 from bci_stream.service.service import Service
-from bci_stream.service.settings import Settings
+from bci_stream.sources.simulation import CHANNELS, SimulatedPerson
 
 
 @pytest.fixture
@@ -29,10 +30,11 @@ def serve(tmp_path):
     def serve(eeg=None, speed=None, access=None, listeners=(), folder=tmp_path):
         eeg = eeg or unique()
         amplifier = SimulatedAmplifier(eeg, speed=speed) if speed else None
-        service, door = Service(None, Settings(eeg=eeg), amplifier), Door(access or Access(), 0)
+        service = Service(None, Reading(eeg=eeg), Decoding(), amplifier)
+        door = Door(replace(access or Serving(), port=0, data_dir=folder))
         service.listen(*listeners)
         ready = threading.Event()
-        server = Server(service, door, ready.set, folder)
+        server = PageServer(service, door, ready.set)
         thread = threading.Thread(target=server.serve_forever)
         with playing(amplifier) if amplifier else contextlib.nullcontext():
             thread.start()

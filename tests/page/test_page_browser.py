@@ -8,11 +8,11 @@ import pytest
 from live import PATIENCE, unique, wait_until
 from playwright.sync_api import expect, sync_playwright
 
-from bci_stream.calibration.simulation import simulate
 from bci_stream.cli.running import playing
 from bci_stream.decoding.model import load_model
 from bci_stream.lsl.replay import Replay
-from bci_stream.service.access import Access
+from bci_stream.options import Serving
+from bci_stream.sources.simulation import simulate
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
@@ -69,7 +69,7 @@ def see(page, text):
 
 
 def test_from_headset_to_game(serve, page, tmp_path):
-    with serve(speed=8, access=Access(token=TOKEN)) as served:
+    with serve(speed=8, access=Serving(token=TOKEN)) as served:
         page.goto(f"{served.url}/?token={TOKEN}")
         see(page, "Every channel looks good")
         see(page, "Nothing here is real EEG")

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from bci_stream.calibration.simulation import RATE, SimulatedPerson
 from bci_stream.dsp.quality import assess
 from bci_stream.lsl.acquisition import Source
+from bci_stream.page.monitor import Monitor
 from bci_stream.recordings.read import read_recording
-from bci_stream.service.page.monitor import Monitor
+from bci_stream.sources.simulation import RATE, SimulatedPerson
 
 FAULTS = {
     "unplugged": ("flat", lambda x, t: 0 * x),

@@ -13,10 +13,10 @@ from live import PATIENCE, serving, wait_until
 from websockets.exceptions import InvalidStatus
 
 from bci_stream.calibration.recipe_file import load_recipe
+from bci_stream.options import Serving
+from bci_stream.page.guided_calibration import IMAGERY_SECONDS, MARKER_STREAM
+from bci_stream.page.sitting import Sitting, cue_sequence
 from bci_stream.recordings.read import read_recording
-from bci_stream.service.access import Access
-from bci_stream.service.page.calibration import IMAGERY_SECONDS, MARKER_STREAM
-from bci_stream.service.page.sitting import Sitting, cue_sequence
 from bci_stream.service.recording import RecordingListener
 
 SPEED = 20
@@ -60,7 +60,7 @@ def test_no_folder_or_file_is_used_twice(tmp_path):
 
 def test_only_the_page_s_own_files_are_served_and_only_with_the_token(serve, visit):
     site = "http://127.0.0.1:5173"
-    with serve(access=Access(token="secret", allow_origin=(site,))) as served:
+    with serve(access=Serving(token="secret", allow_origin=(site,))) as served:
         for path in ("/", "/?token=wrong", "/bci-stream.js", "/page/main.js"):
             response = served.request("GET", path)
             assert (response.status_code, response.cookies) == (401, {})

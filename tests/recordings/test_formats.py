@@ -8,8 +8,9 @@ import pytest
 from recordings import writers
 
 from bci_stream.errors import InputError
-from bci_stream.recordings.markers import normalise
-from bci_stream.recordings.read import is_recording, read_recording
+from bci_stream.recordings.formats import is_recording
+from bci_stream.recordings.read import read_recording
+from bci_stream.sources.markers import normalise
 
 SESSION = writers.simulated()
 

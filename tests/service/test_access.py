@@ -10,14 +10,14 @@ import pytest
 from live import run, running, serving, unique
 from websockets.exceptions import InvalidStatus
 
-from bci_stream.service.access import Access
+from bci_stream.options import Serving
 
 TOKEN = "s3cret+token"
 ROUTES = ("/", "/docs", "/openapi.json", "/metrics", "/v1/model", "/v1/report", "/v1/cues", "/nowhere")
 
 
 def test_foreign_origins_and_hosts_are_refused_unless_allowed(simulated_model):
-    access = Access(allow_origin=("https://game.example/",), allow_host=("lab.example",))
+    access = Serving(allow_origin=("https://game.example/",), allow_host=("lab.example",))
     with running(simulated_model, access=access) as served:
 
         def status(**headers):

@@ -12,10 +12,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from websockets.exceptions import ConnectionClosed
 
 from bci_stream import InputError
-from bci_stream.calibration.simulation import CHANNELS, RATE, simulate
 from bci_stream.limits import MAX_CUES_PER_SECOND, MAX_MESSAGE_BYTES, MAX_REPLAYED_DECISIONS
 from bci_stream.service.listener import Listener
 from bci_stream.service.messages import parse_request
+from bci_stream.sources.simulation import CHANNELS, RATE, simulate
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.centring import Centre
+from bci_stream.decoding.covariance import covariance, inverse_root, spectral, typical
 from bci_stream.decoding.decoder import Session, Trial
-from bci_stream.decoding.default.centring import Centre
-from bci_stream.decoding.default.geometry import covariance, inverse_root, spectral, typical
 from bci_stream.decoding.default.slots import Slot, lag_times, slot_edges
 from bci_stream.decoding.default.timings import Timings
 from bci_stream.dsp.arrays import Floats, Ints

@@ -10,15 +10,16 @@ from pydantic import BeforeValidator, Field
 
 from bci_stream.calibration.default.measured import half_difference, measure
 from bci_stream.calibration.default.person import Source, fit_person
-from bci_stream.calibration.recipe import Progress, Recipe
+from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.default.contrast import Contrast
 from bci_stream.decoding.default.decoder import MOST_CHANNELS, DefaultDecoder
 from bci_stream.decoding.default.population import CannotServe, Population, load_population, near_motor_cortex
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Ints
-from bci_stream.dsp.montage import sensorimotor
 from bci_stream.errors import InputError
+from bci_stream.progress import Progress
+from bci_stream.sources.montage import sensorimotor
 
 
 def _listed(value: object) -> object:

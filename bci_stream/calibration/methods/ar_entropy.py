@@ -6,12 +6,12 @@ from pydantic import PositiveInt
 
 from bci_stream.calibration.methods.base import FeatureRecipe
 from bci_stream.calibration.methods.csp import find_patterns
-from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import POWER_FLOOR, levelled
 from bci_stream.decoding.features.residuals import ResidualFeatures, ResidualMeasure
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
+from bci_stream.progress import Progress
 
 ORDER = 16  # one multivariate lag, then 15 univariate
 NOISE_FLOOR = 1e-5  # of a signal's power

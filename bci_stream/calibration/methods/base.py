@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import AfterValidator, ValidationError
 
 from bci_stream.calibration.classifiers import Classifier, fit_classifier
-from bci_stream.calibration.methods.search import blocks, portion
-from bci_stream.calibration.recipe import Progress, Recipe
+from bci_stream.calibration.methods.search import blocks
+from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.selection import fisher_ratios
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.feature_decoder import FeatureDecoder
@@ -17,6 +17,7 @@ from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 from bci_stream.measures.registry import get_measure
+from bci_stream.progress import Progress, portion
 
 FEWEST_TRIALS = 2  # of each class: a variance needs two
 SEARCH_SHARE = 0.9  # of a fit's time, roughly

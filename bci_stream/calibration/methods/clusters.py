@@ -6,12 +6,12 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 
 from bci_stream.calibration.methods.short_lived import ShortLived
-from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.selection import select_by_significance
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.clusters import SUMMARIES, ClusterFeatures
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.progress import Progress
 
 LINKAGES = ("complete", "single", "average")
 

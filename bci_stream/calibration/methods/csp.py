@@ -5,12 +5,13 @@ from pydantic import PositiveInt
 from scipy.linalg import eigh
 
 from bci_stream.calibration.methods.base import FeatureRecipe, check_several_signals
-from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.features.base import covariances, levels
+from bci_stream.decoding.covariance import sample_covariance
+from bci_stream.decoding.features.base import levels
 from bci_stream.decoding.features.spatial import LogVarianceFeatures
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
+from bci_stream.progress import Progress
 
 POWER_TOLERANCE = 1e-9  # of the strongest direction; less is what a reference or a cleaning removed
 
@@ -19,7 +20,7 @@ def class_covariances(epochs: Floats, labels: Ints) -> Floats:
     """(bands, classes, channels, channels): the mean over each class's levelled trials."""
     classes = np.zeros((epochs.shape[1], 2, epochs.shape[2], epochs.shape[2]))
     for epoch, level, label in zip(epochs, levels(epochs), labels, strict=True):
-        classes[:, label] += covariances(epoch / level)
+        classes[:, label] += sample_covariance(epoch / level)
     return classes / np.bincount(labels)[:, None, None]
 
 

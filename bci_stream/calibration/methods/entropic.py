@@ -7,8 +7,7 @@ from pydantic import AfterValidator, PositiveFloat
 
 from bci_stream.calibration.classifiers import Classifier
 from bci_stream.calibration.methods.base import FeatureRecipe
-from bci_stream.calibration.methods.search import best_of_each, blocks, in_samples, quietly, runs_of
-from bci_stream.calibration.recipe import Progress
+from bci_stream.calibration.methods.search import best_of_each, blocks, in_samples, runs_of
 from bci_stream.calibration.selection import select_by_fisher, t_between
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import levels
@@ -16,6 +15,7 @@ from bci_stream.decoding.features.windows import WindowFeatures
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 from bci_stream.measures.complexity import SHORTEST_WINDOW, STATISTICS
+from bci_stream.progress import Progress, quietly
 
 CHANNELS_AT_ONCE = 32
 VARIANCE_FLOOR = 1e-20

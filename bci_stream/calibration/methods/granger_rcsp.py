@@ -8,11 +8,12 @@ from scipy.linalg import block_diag
 from bci_stream.calibration.classifiers import Classifier, fisher_direction
 from bci_stream.calibration.methods.base import FeatureRecipe, check_several_signals
 from bci_stream.calibration.methods.csp import common_patterns
-from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.features.base import POWER_FLOOR, covariances, levelled
+from bci_stream.decoding.covariance import sample_covariance
+from bci_stream.decoding.features.base import POWER_FLOOR, levelled
 from bci_stream.decoding.features.spatial import LogVarianceFeatures
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.progress import Progress
 
 DELTAS = (0.0, 0.001, 0.01)  # the share of the plain covariance beside the one of unit trace
 EPSILONS = (0.0, 0.01, 0.1)  # the shrinkage toward the identity
@@ -24,7 +25,7 @@ def find_regularised_patterns(epochs: Floats, labels: Ints) -> LogVarianceFeatur
     The paper's plain covariance is in µV², so its δ depends on the unit. Here it is that of the
     levelled (trials, bands, channels, samples) epochs.
     """
-    plain = covariances(levelled(epochs))
+    plain = sample_covariance(levelled(epochs))
     normalised = plain / (np.trace(plain, axis1=-2, axis2=-1)[..., None, None] + POWER_FLOOR)
     banks = []
     for delta, epsilon in product(DELTAS, EPSILONS):

@@ -5,14 +5,14 @@ from pydantic import NonNegativeFloat
 
 from bci_stream.calibration.methods.base import FeatureRecipe, MeasureName
 from bci_stream.calibration.methods.pairs import PairSet, all_pairs, choose_pairs, pair_warnings
-from bci_stream.calibration.methods.search import blocks, by_band_and_class, in_samples, quietly
-from bci_stream.calibration.recipe import Progress
+from bci_stream.calibration.methods.search import blocks, by_band_and_class, in_samples
 from bci_stream.calibration.selection import select_by_fisher
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import MAX_TIMINGS, check_count
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.measures.registry import get_measure
+from bci_stream.progress import Progress, quietly
 
 PAIRS_AT_ONCE = 2048
 

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from bci_stream.dsp.arrays import Ints
-from bci_stream.dsp.montage import is_electrode, mirror
 from bci_stream.errors import InputError
+from bci_stream.sources.montage import is_electrode, mirror
 
 PairSet = Literal["all", "midline", "krusienski", "wei-cw", "wei-cb1", "wei-cb2", "wang", "rathee", "hamedi"]
 

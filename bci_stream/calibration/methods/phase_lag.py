@@ -5,11 +5,11 @@ import numpy as np
 from bci_stream.calibration.classifiers import Classifier
 from bci_stream.calibration.methods.base import FeatureRecipe, MeasureName
 from bci_stream.calibration.methods.pairs import PairSet, choose_pairs, pair_warnings
-from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import BOTH_CLASSES
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
 from bci_stream.dsp.arrays import Ints
+from bci_stream.progress import Progress
 
 
 def unlagged(shape: tuple[int, ...], rate: float, measure: str, pairs: Ints) -> SynchronyFeatures:

@@ -6,11 +6,11 @@ import numpy as np
 
 from bci_stream.calibration.classifiers import Classifier
 from bci_stream.calibration.methods.base import FeatureRecipe, check_several_signals
-from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import levelled
 from bci_stream.decoding.features.spatial import TangentFeatures, oas_covariances
 from bci_stream.dsp.arrays import Floats
+from bci_stream.progress import Progress
 
 
 def find_tangent_space(epochs: Floats) -> TangentFeatures:

@@ -6,21 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from numba import config
 
-from bci_stream.calibration.recipe import Progress
 from bci_stream.decoding.features.base import levels
 from bci_stream.dsp.arrays import Bools, Floats, Ints
 from bci_stream.errors import InputError
+from bci_stream.progress import Progress
 
 BLOCK_SECONDS = 5.0
-
-
-def quietly(stage: str, done: float) -> None:
-    """A `Progress` that reports nothing."""
-
-
-def portion(progress: Progress, start: float, stop: float) -> Progress:
-    """The `Progress` of a job that takes a longer one from `start` to `stop`."""
-    return lambda stage, done: progress(stage, start + done * (stop - start))
 
 
 def blocks(groups: int, count: int, most: int, stage: str, progress: Progress) -> Iterator[tuple[int, slice]]:

@@ -7,21 +7,14 @@ from bci_stream.calibration.classifiers import Classifier
 from bci_stream.calibration.methods.base import FeatureRecipe, MeasureName
 from bci_stream.calibration.methods.lag_sync import blank_timings, grouped_features
 from bci_stream.calibration.methods.pairs import all_pairs
-from bci_stream.calibration.methods.search import (
-    best_of_each,
-    blocks,
-    by_band_and_class,
-    in_samples,
-    quietly,
-    runs_of,
-)
-from bci_stream.calibration.recipe import Progress
+from bci_stream.calibration.methods.search import best_of_each, blocks, by_band_and_class, in_samples, runs_of
 from bci_stream.calibration.selection import select_by_fisher, t_from_zero
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import Features
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.measures.registry import get_measure
+from bci_stream.progress import Progress, quietly
 
 QUANTILE = 0.99
 CELLS_AT_ONCE = 2_000_000  # of the (pairs, lags, latencies) map

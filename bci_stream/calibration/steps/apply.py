@@ -1,12 +1,11 @@
 """Fitting a recipe's steps to its training trials."""
 
-from bci_stream.calibration.methods.search import portion
-from bci_stream.calibration.recipe import Progress
 from bci_stream.calibration.steps.channels import select_channels
 from bci_stream.calibration.steps.cleaning import cleaning_matrix
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
+from bci_stream.progress import Progress, portion
 
 BROADBAND = (0.5, 50.0)  # Hz; artefacts and causality are judged here, whatever bands the method uses
 FIRST_CLEANING_SHARE = 0.8  # of the steps' time, roughly

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bci_stream.calibration.methods.search import quietly
-from bci_stream.calibration.recipe import Progress
-from bci_stream.decoding.features.base import POWER_FLOOR, covariances, levelled
+from bci_stream.decoding.covariance import sample_covariance
+from bci_stream.decoding.features.base import POWER_FLOOR, levelled
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.progress import Progress, quietly
 
 ORDERS = range(3, 26)
 SAMPLES_PER_COEFFICIENT = 2
@@ -80,6 +80,6 @@ def _best_order(trial: Floats) -> int:
 
 
 def _correlations(trial: Floats) -> Floats:
-    covariance = covariances(trial)
+    covariance = sample_covariance(trial)
     deviations = np.sqrt(np.diag(covariance) + POWER_FLOOR)
     return covariance / np.outer(deviations, deviations)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bci_stream.decoding.default.geometry import inverse_root
+from bci_stream.decoding.covariance import inverse_root
 from bci_stream.decoding.default.prior import focus_of
 from bci_stream.decoding.default.slots import lag_times, slot_times
 from bci_stream.decoding.parts import FloatArray, Part

@@ -6,15 +6,16 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bci_stream.decoding.decoder import LABELS, Decoder, Label, Learned, Session, Trial
-from bci_stream.decoding.default.centring import CARRIED_BLOCKS, Centre
-from bci_stream.decoding.default.geometry import covariance, inverse_root
+from bci_stream.decoding.centring import CARRIED_BLOCKS, Centre
+from bci_stream.decoding.covariance import covariance, inverse_root
+from bci_stream.decoding.decoder import Decoder, Learned, Session, Trial
 from bci_stream.decoding.default.prior import Prior
 from bci_stream.decoding.default.slots import Slot, slot_edges, spans
 from bci_stream.decoding.default.timings import Lags, Windows
 from bci_stream.decoding.parts import FloatArray, IntArray
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
+from bci_stream.sources.markers import LABELS, Label
 
 MOST_CHANNELS = 32  # time grows with their cube
 LEARNING_RATE = 0.15  # for each channel, since few channels can tell little

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bci_stream.decoding.default.centring import UNSURE_BLOCKS
+from bci_stream.decoding.centring import UNSURE_BLOCKS
 from bci_stream.decoding.default.contrast import Contrast, whitened_mixing
 from bci_stream.decoding.default.decoder import MOST_CHANNELS, DefaultDecoder
 from bci_stream.decoding.default.prior import Prior
@@ -19,9 +19,9 @@ from bci_stream.decoding.model import Model
 from bci_stream.decoding.model_file import damaged, read_part, write_part
 from bci_stream.decoding.parts import FloatArray, Part
 from bci_stream.decoding.signal import Signal
-from bci_stream.dsp import montage
 from bci_stream.errors import InputError
-from bci_stream.recordings.recording import Recording
+from bci_stream.sources import montage
+from bci_stream.sources.recording import Recording
 
 LEAST_VISIBLE = 0.22  # the share of the pattern's size that a montage must see
 RECOVERED = 0.35  # sparse montages decode better than the regression predicts: this power makes up for it

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from bci_stream.decoding.default.geometry import spectral
+from bci_stream.decoding.covariance import spectral
 from bci_stream.decoding.parts import FloatArray, IntArray, Part
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.dsp.montage import mirror
+from bci_stream.sources.montage import mirror
 
 FOCUS = 0.3  # at 0 all directions count alike; at ½ they count as in the population's pattern
 SYMMETRIC_SHARE = 0.1  # of the variance that the mirror-antisymmetric part has

@@ -6,7 +6,7 @@ from types import EllipsisType
 import numpy as np
 from numba import njit
 
-from bci_stream.decoding.default.geometry import covariance, relative_logs, spectral
+from bci_stream.decoding.covariance import covariance, relative_logs, spectral
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.measures.entropy import entropy_at

@@ -5,11 +5,12 @@ from abc import abstractmethod
 import numpy as np
 from pydantic import PositiveInt
 
-from bci_stream.decoding.decoder import LABELS, Label, Learned
+from bci_stream.decoding.decoder import Learned
 from bci_stream.decoding.parts import Part
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
+from bci_stream.sources.markers import LABELS, Label
 
 BOTH_CLASSES = -1  # in place of a class index, for a timing that belongs to neither
 POWER_FLOOR = 1e-20  # of a levelled epoch; keeps the logarithm of a silent channel finite
@@ -75,12 +76,6 @@ def levels(epochs: Floats) -> Floats:
 def levelled(epochs: Floats) -> Floats:
     """Each trial divided by its own level, which removes the unit."""
     return epochs / levels(epochs)
-
-
-def covariances(epochs: Floats) -> Floats:
-    """(..., channels, samples) to (..., channels, channels), in double precision."""
-    centred = epochs - epochs.mean(axis=-1, keepdims=True, dtype=np.float64)
-    return centred @ centred.swapaxes(-1, -2) / epochs.shape[-1]
 
 
 def require(condition: object, problem: str) -> None:

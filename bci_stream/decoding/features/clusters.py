@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from bci_stream.decoding.decoder import LABELS, Learned
+from bci_stream.decoding.decoder import Learned
 from bci_stream.decoding.features.base import (
     MAX_WORKING_VALUES,
     Selectable,
@@ -20,6 +20,7 @@ from bci_stream.decoding.features.synchrony import SynchronyFeatures
 from bci_stream.decoding.parts import IntArray
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.sources.markers import LABELS
 
 SUMMARIES = ("mean", "minimum", "lower quartile", "median", "upper quartile", "maximum")
 CLUSTERS_DESCRIBED = 10

@@ -5,13 +5,13 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from bci_stream.decoding.covariance import sample_covariance
 from bci_stream.decoding.decoder import Learned
 from bci_stream.decoding.features.base import (
     MAX_WORKING_VALUES,
     POWER_FLOOR,
     Features,
     check_count,
-    covariances,
     require,
     strongest_first,
 )
@@ -86,7 +86,7 @@ class TangentFeatures(Features):
 def oas_covariances(epochs: Floats) -> Floats:
     """(..., channels, samples) to covariances with oracle approximating shrinkage (Chen et al. 2010)."""
     channels, samples = epochs.shape[-2:]
-    plain = covariances(epochs)
+    plain = sample_covariance(epochs)
     power = np.trace(plain, axis1=-2, axis2=-1)[..., None, None] / channels
     square = (plain**2).mean(axis=(-2, -1), keepdims=True)
     spread = (samples + 1) * (square - power**2 / channels)

@@ -1,0 +1,76 @@
+"""A whole recording as filtered segments, by the same signal path as a model's trials."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from bci_stream.decoding.signal import Signal
+from bci_stream.dsp.arrays import Floats
+from bci_stream.engine.chunks import slices
+from bci_stream.engine.frontend import Frontend
+from bci_stream.engine.schedule import RINGING_SECONDS
+from bci_stream.errors import InputError
+from bci_stream.sources import montage
+from bci_stream.sources.recording import Recording
+
+log = logging.getLogger(__name__)
+
+SETTLE_SECONDS = 1.0  # for the filters
+
+
+def live_channels(recording: Recording, wanted: Sequence[str]) -> tuple[str, ...]:
+    """The wanted channels, or else all EEG channels, less those that carry no signal."""
+    names = [name for name in recording.channels if name]
+    electrodes = list(filter(montage.is_electrode, names))
+    wanted = wanted or (electrodes if len(electrodes) > 1 else list(filter(montage.is_eeg, names)))
+    kept, flat = list[str](), list[str]()
+    for index in dict.fromkeys(montage.find_channels(wanted, recording.channels)):
+        probes = recording.samples[:: round(recording.rate / 4), index]
+        still = (probes[1:] == probes[:-1]) | ~np.isfinite(probes[1:])
+        (flat if still.sum() > len(still) / 2 else kept).append(recording.channels[index])
+    if flat:
+        log.warning("Left out because they are mostly flat, railed or NaN: %s.", ", ".join(flat))
+    if len(kept) < 2:
+        raise InputError(
+            f"Connectivity needs two channels with a signal, and has {', '.join(kept) or 'none'}. "
+            f"Pick more with --channels, from {', '.join(names)}."
+        )
+    return tuple(kept)
+
+
+def cut_segments(recording: Recording, signal: Signal) -> Floats:
+    """(channels, segments, samples): one after another, without those that hold a fault or a gap.
+
+    Each channel is scaled to an RMS of 1, so no measure depends on the file's unit.
+    """
+    length, ringing = signal.shape[2], round(RINGING_SECONDS * signal.rate)
+    frontend, start = (
+        Frontend(signal, recording.channels, recording.rate),
+        round(SETTLE_SECONDS * signal.rate),
+    )
+    segments, skipped, first = [], Counter[str](), start
+    for part, clock_reset in slices(recording.stamps, frontend.timeline):
+        if clock_reset:
+            frontend, start = Frontend(signal, recording.channels, recording.rate), first
+        frontend.write(np.ascontiguousarray(recording.samples[part], np.float64), recording.stamps[part])
+        while (stop := start + length) <= frontend.filtered.count:
+            if reason := frontend.fault(start - ringing, stop) or frontend.loss(start, stop):
+                skipped[reason.partition(" (")[0]] += 1
+            else:
+                segments.append(frontend.read(start, stop)[0].copy())
+            start = stop
+    why = "; ".join(f"{reason} ({count})" for reason, count in skipped.most_common(3))
+    if not segments:
+        raise InputError(
+            f"No segment is usable: {why}. Leave bad channels out with --channels."
+            if skipped
+            else f"Its {recording.duration:.1f} s hold no segment of {signal.window[1]:g} s after the first "
+            f"{SETTLE_SECONDS:g} s. Use a shorter --segment, or a longer recording."
+        )
+    if skipped:
+        log.warning("Left out %d of %d segments: %s.", skipped.total(), skipped.total() + len(segments), why)
+    cut = np.stack(segments, axis=1)
+    rms = np.sqrt(np.square(cut, dtype=np.float64).mean(axis=(1, 2), keepdims=True))
+    return (cut / np.where(rms > 0, rms, 1)).astype(np.float32)

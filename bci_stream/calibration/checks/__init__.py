@@ -1,0 +1,1 @@
+"""Checks of what a calibration really measured: motor rhythms, or eye movement."""

@@ -1,0 +1,170 @@
+"""The WebSocket of one browser tab. Commands come in; the state, traces and signal quality go out."""
+
+import asyncio
+import contextlib
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from bci_stream.errors import InputError
+from bci_stream.page.guided_calibration import GuidedCalibration
+from bci_stream.page.headset import Headset
+from bci_stream.page.monitor import Monitor
+from bci_stream.page.sitting import SittingId
+from bci_stream.service.service import Service
+from bci_stream.sources.markers import Label
+
+TICK_SECONDS = 0.1
+MOST_TRIALS = 400  # added at a time
+WISH_SECONDS = 30.0
+
+
+class Page(Headset):
+    """What all open pages share. It adds nothing to the pipeline until one of them watches or records."""
+
+    def __init__(self, service: Service, folder: Path) -> None:
+        super().__init__(service)
+        self.calibration = GuidedCalibration(self, folder.expanduser().absolute())
+
+
+class Command(BaseModel):
+    """A message from the tab. Each gets a reply, in order, after the state that it led to."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    type: Literal[
+        "view", "choose", "name", "imagine", "record", "show", "keep", "pause", "train", "restore", "forget"
+    ]  # fmt: skip
+    text: str = Field("", max_length=400)  # a step, a stream's uid, or the reason for a pause
+    names: list[str] = []
+    label: Label | None = None
+    trials: int = Field(0, ge=0, le=MOST_TRIALS, multiple_of=2)
+    time: float = 0.0
+    sitting: SittingId | None = None
+
+
+class BrowserTab:
+    """Serves one tab until it closes."""
+
+    def __init__(self, page: Page, socket: WebSocket) -> None:
+        self._page, self._socket, self._calibration = page, socket, page.calibration
+        self._step = ""
+        self._monitor: Monitor | None = None
+        self._watched: object = None
+        self._sent: dict[str, Any] = {}
+        self._telling = asyncio.Lock()
+
+    async def serve(self) -> None:
+        ticking = asyncio.create_task(self._tick())
+        try:
+            with contextlib.suppress(WebSocketDisconnect, RuntimeError):  # it has gone
+                while (message := await self._socket.receive())["type"] == "websocket.receive":
+                    error = await self._answer(message.get("text") or "")
+                    await self._tell()
+                    await self._socket.send_json({"type": "reply", "error": error})
+        finally:
+            async with self._calibration.lock:
+                ticking.cancel()
+                self._unwatch()
+                await self._calibration.pause(self, "The page was closed or reloaded.")
+
+    async def _answer(self, text: str) -> str | None:
+        """Why the command was refused, if it was."""
+        try:
+            command = Command.model_validate_json(text)
+        except ValidationError as error:
+            return error.errors()[0]["msg"]
+        try:
+            async with self._calibration.lock:
+                await self._obey(command)
+        except InputError as error:
+            return str(error)
+        return None
+
+    async def _obey(self, command: Command) -> None:
+        page, calibration = self._page, self._calibration
+        match command.type:
+            case "view":
+                self._step = command.text
+                if self._step == "calibrate":
+                    calibration.announce()
+            case "choose":
+                page.choose(command.text)
+            case "name":
+                await page.name(command.names)
+            case "imagine" if simulator := page.simulator:
+                simulator.imagine(command.label, WISH_SECONDS)
+            case "record":
+                await calibration.record(self, command.trials)
+            case "show":
+                calibration.show(self, command.time)
+            case "keep":
+                await calibration.keep(self)
+            case "pause":
+                await calibration.pause(self, command.text or None)
+            case "train":
+                await calibration.train(self)
+            case "restore" if command.sitting:
+                calibration.restore(command.sitting)
+            case "forget":
+                calibration.forget()
+
+    async def _tick(self) -> None:
+        with contextlib.suppress(WebSocketDisconnect, RuntimeError):
+            while True:
+                if self._step in ("calibrate", "play") and (simulator := self._page.simulator):
+                    simulator.hold()
+                async with self._calibration.lock:
+                    await self._calibration.check()
+                await self._tell()
+                await asyncio.sleep(TICK_SECONDS)
+
+    async def _tell(self) -> None:
+        """Send what has changed."""
+        async with self._telling:
+            page, source = self._page, self._page.source
+            watching = self._step == "connect"
+            watched = source and (
+                source,
+                page.names(source),
+                watching,
+                page.service.pipeline.model.channel_names,
+                page.service.pipeline.model.signal.channels,
+            )
+            if watched != self._watched or not self._sent:
+                self._unwatch()
+                self._watched, message = watched, source and page.describe_source(source)
+                picks = [index for index, name in enumerate(watched[1]) if name] if watched else []
+                if source and message and picks and watching:
+                    self._monitor = Monitor(source, picks)
+                    message["trace_rate"] = self._monitor.trace_rate
+                    await page.attach(self._monitor)
+                await self._socket.send_json({"type": "source", "source": message})
+            if (state := self._state()) != self._sent:
+                self._sent = state
+                await self._socket.send_text(json.dumps(state))  # escaped: a path may not be valid Unicode
+            if self._monitor:
+                traces, quality = await asyncio.to_thread(self._monitor.read)
+                if traces:
+                    await self._socket.send_bytes(traces)
+                if quality:
+                    await self._socket.send_json(quality)
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "type": "state",
+            "streams": self._page.describe_streams(),
+            "flowing": self._page.flowing,
+            "simulated": self._page.simulator is not None,
+            "replayed": self._page.replayed,
+            "model": id(self._page.service.pipeline.model),
+            "calibration": self._calibration.describe() | {"mine": self._calibration.owner is self},
+        }
+
+    def _unwatch(self) -> None:
+        if self._monitor:
+            self._page.detach(self._monitor)
+        self._monitor = None

@@ -1,0 +1,75 @@
+"""Markers from a column or channel that holds a code on every sample."""
+
+import logging
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.sources.markers import USUAL, normalise
+from bci_stream.sources.recording import Marker
+
+log = logging.getLogger(__name__)
+
+_NO_MARKER = frozenset({"", "0", "nan", "n/a", "na", "#n/a", "null", "none", "-"})
+_HELD_SECONDS = 0.5  # a trigger pulse is shorter; a trial is longer
+_SHORTEST_TRIAL_SECONDS = 1.5  # shorter "epochs" are the blocks in which the samples arrived
+
+
+def holds_cues(values: Iterable[str]) -> bool:
+    """Whether any of these marker values is a usual cue, such as "left" or "T1"."""
+    return any(map(USUAL.label, set(values)))
+
+
+def column_markers(
+    values: NDArray[Any], stamps: Floats, rate: float, trials: Ints | None = None
+) -> list[Marker]:
+    """Return a marker wherever `values` (samples,) changes, and at the samples where `trials` begin.
+
+    Between short pulses, blank and 0 mean that there is no marker. Where every row holds its class, 0 is a
+    class like any other.
+    """
+    if values.dtype.kind == "f":
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        if np.abs(values - values.round()).max() < 0.09:  # codes that were stored scaled, like a signal
+            values = values.round()
+    changes = values[1:] != values[:-1]
+    for row in np.flatnonzero(changes) if values.dtype == object else ():
+        changes[row] = normalise(values[row]) != normalise(values[row + 1])  # "Left" continues "left"
+    if trials is not None and len(values) / (len(trials) + 1) >= _SHORTEST_TRIAL_SECONDS * rate:
+        changes[trials - 1] = True
+    starts = np.flatnonzero(np.r_[True, changes])
+    codes = [normalise(value) for value in values[starts].tolist()]
+    lengths = np.diff(starts, append=len(values))[[code not in _NO_MARKER for code in codes]]
+    held = len(lengths) > 0 and np.median(lengths) >= _HELD_SECONDS * rate
+    if held and _hides_trials(codes, lengths):
+        log.warning(
+            "The class column never rests, so trials of one class in a row count as one. "
+            "Add a column 'trial' that numbers them."
+        )
+    return [
+        Marker(float(stamps[start]), code if values.dtype.kind == "f" else str(values[start]))
+        for start, code in zip(starts, codes, strict=True)
+        if code not in _NO_MARKER or (held and code == "0")
+    ]
+
+
+def _hides_trials(codes: list[str], lengths: Ints) -> bool:
+    """Whether repeated trials have run together: two classes alternate, with no rest and uneven lengths."""
+    return len(set(codes)) == 2 and not _NO_MARKER & set(codes) and lengths.max() > 1.8 * lengths[:-1].min()
+
+
+def choose_column(path: Path, candidates: dict[str, list[Marker]]) -> list[Marker]:
+    """Return the markers of one column only, since the same code may mean different things in two."""
+    filled = [name for name, markers in candidates.items() if markers]
+    cueing = [name for name in filled if holds_cues(marker.value for marker in candidates[name])]
+    names = cueing or filled
+    if len(names) > 1:
+        log.warning(
+            "%s: taking markers from %r, not from %s. Choose another with --marker-column.",
+            *(path, names[0], ", ".join(map(repr, names[1:]))),
+        )
+    return candidates[names[0]] if names else []

@@ -1,0 +1,56 @@
+import socket
+
+import pytest
+from live import running, unique
+
+from bci_stream.cli.running import playing
+from bci_stream.decoding.default.population import population_model
+from bci_stream.lsl import amplifier
+from bci_stream.options import Tuning
+from bci_stream.service.self_paced import SelfPacedListener
+
+
+@pytest.fixture(autouse=True)
+def no_token(monkeypatch):
+    monkeypatch.delenv("BCI_STREAM_TOKEN", raising=False)
+
+
+@pytest.fixture(scope="session")
+def model():
+    return population_model(("C3", "Cz", "C4"))
+
+
+@pytest.fixture
+def eeg(monkeypatch):
+    """A simulated amplifier, at eight times life, that gives no cues of its own. `name` is its stream's."""
+    monkeypatch.setattr(amplifier, "HOLD_SECONDS", 3600)
+    simulated = amplifier.SimulatedAmplifier(name := unique(), speed=8)
+    simulated.name = name
+    simulated.hold()
+    with playing(simulated):
+        yield simulated
+
+
+@pytest.fixture
+def streaming(model, eeg):
+    with running(model, eeg=eeg.name) as served:
+        served.wait_for("streaming")
+        yield served
+
+
+@pytest.fixture
+def self_paced(simulated_model, eeg):
+    with running(simulated_model, eeg=eeg.name) as served:
+        pipeline = served.service.pipeline
+        served.service.listen(SelfPacedListener(pipeline, Tuning()))
+        served.service.acquisition.call(lambda: pipeline.use_model(simulated_model)).result()
+        served.wait_for("streaming")
+        yield served
+
+
+@pytest.fixture
+def reserved():
+    """A socket that holds a port on which nothing listens. Close it to free the port."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held

@@ -1,0 +1,164 @@
+"""The three clients behave alike. Each runs in a process of its own, against the real service."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pytest
+from live import PATIENCE, Process, running, serving, wait_until
+
+from bci_stream.engine.events import Event
+from bci_stream.lsl.library import now
+from bci_stream.options import Serving
+
+HERE = Path(__file__).parent
+PROGRAMS = {kind: (sys.executable, HERE / "relay.py", kind) for kind in ("sync", "async")}
+if shutil.which("node"):
+    PROGRAMS["node"] = ("node", "--experimental-websocket", HERE / "relay.mjs")
+TOKEN = "s3cret+/="
+
+
+class Relay(Process):
+    def __init__(self, kind, url, env=None, **options):
+        options = json.dumps({"timeout": PATIENCE} | options)
+        super().__init__(url, options, program=PROGRAMS[kind], stdin=subprocess.PIPE, env=env)
+        self._read = 0
+
+    @property
+    def events(self):
+        return [json.loads(line) for line in list(self.out)]
+
+    def cue(self, **fields):
+        print(json.dumps(fields), file=self.stdin, flush=True)
+
+    def next(self, kind, **fields):
+        wanted = {"type": kind, **fields}.items()
+
+        def look():
+            assert self.poll() is None, "".join(self.err)
+            for event in self.events[self._read :]:
+                self._read += 1
+                if wanted <= event.items():
+                    return event
+            return None
+
+        return wait_until(look, wanted)
+
+
+@contextmanager
+def relays(url, **options):
+    with ExitStack() as stack:
+        yield [stack.enter_context(Relay(kind, url, **options)) for kind in PROGRAMS]
+
+
+def test_a_cue_on_the_services_clock_gets_its_decision(streaming):
+    with relays(streaming.url) as clients:
+        for client in clients:
+            began = now()
+            client.next("live")
+            beat = wait_until(lambda c=client, t=began: (e := c.next("heartbeat"))["time"] > t and e)
+            assert beat["time"] <= beat["now"] <= now()
+            client.cue(target="left", time=beat["now"])
+            cue = client.next("cue", target="left", cue_time=beat["now"])
+            assert client.next("decision", cue_id=cue["cue_id"])["label"] in ("left", "right")
+
+
+def test_a_stall_is_a_stop(streaming, eeg):
+    with relays(streaming.ws_url) as clients:
+        for client in clients:
+            client.next("live")
+        eeg.stop()
+        for client in clients:
+            assert eeg.name in client.next("stop")["reason"]
+            client.next("heartbeat", state="stalled")
+
+
+def test_they_outlast_a_late_start_a_freeze_and_a_restart(eeg, reserved):
+    port = reserved.getsockname()[1]
+    with relays(f"127.0.0.1:{port}", timeout=2) as clients:
+        for client in clients:
+            assert "Waiting for bci-stream" in client.next("stop")["reason"]
+            client.cue()
+            client.next("unsent")
+        reserved.close()
+        with serving("serve", "--eeg", eeg.name, port=port) as served:
+            instances = {client.next("hello")["instance"] for client in clients}
+            for client in clients:
+                client.next("heartbeat", state="streaming")
+            served.process.send_signal(signal.SIGSTOP)
+            for client in clients:
+                client.next("stop", reason="The heartbeat stopped.")
+            served.process.send_signal(signal.SIGCONT)
+            for client in clients:
+                client.next("live")
+                assert "cue" not in {event["type"] for event in client.events}  # the unsent one was not kept
+        for client in clients:
+            client.next("stop")
+        with serving("serve", "--eeg", eeg.name, port=port):
+            for client in clients:
+                assert "restarted" in client.next("gap")["reason"]
+                client.next("heartbeat", state="streaming")
+                assert len({event.get("instance") for event in client.events} - {None} - instances) == 1
+
+
+def test_a_decision_made_while_the_program_was_held_up_is_history(streaming):
+    with relays(streaming.url, timeout=1.5) as clients:
+        for client in clients:
+            client.next("live")
+            client.send_signal(signal.SIGSTOP)
+        with streaming.subscribe() as events:
+            events.send(type="cue")
+            missed = events.next("decision")
+            held = events.next("heartbeat")["time"]
+            events.next("heartbeat", time=lambda time: time > held + 1.5)
+        for client in clients:
+            client.send_signal(signal.SIGCONT)
+            client.next("stop")
+            assert client.next("replayed", seq=missed["seq"])["label"] == missed["label"]
+            client.next("heartbeat")
+            types = [event["type"] for event in client.events]
+            assert (types.count("decision"), types.count("replayed")) == (0, 1)
+
+
+def test_new_types_and_fields_do_no_harm(model):
+    class Novelty(Event):
+        colour: str
+
+    with running(model) as served, relays(served.url) as clients:
+        for client in clients:
+            client.next("hello")
+        served.service.acquisition.call(
+            lambda: served.service.pipeline.publish(Novelty(type="novelty", colour="red"))
+        )
+        for client in clients:
+            client.next("novelty", colour="red")
+            client.next("heartbeat")
+            assert [event["type"] for event in client.events].count("hello") == 1
+
+
+@pytest.mark.parametrize(("query", "token"), [("", TOKEN), (f"/?token={TOKEN}", None)])
+def test_the_right_token_connects_and_loopback_takes_no_proxy(model, reserved, query, token):
+    proxy = f"http://127.0.0.1:{reserved.getsockname()[1]}"
+    env = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")}
+    env |= {"http_proxy": proxy, "https_proxy": proxy}
+    with (
+        running(model, access=Serving(token=TOKEN)) as served,
+        relays(served.url + query, token=token, env=env) as clients,
+    ):
+        for client in clients:
+            assert client.next("hello")["state"] == "waiting"
+
+
+def test_a_wrong_token_is_final_and_never_shown(model):
+    with (
+        running(model, access=Serving(token=TOKEN)) as served,
+        relays(f"{served.url}?token=wr0ng") as clients,
+    ):
+        for client in clients:
+            assert "token" in client.next("refused")["reason"]
+            assert "wr0ng" not in "".join(client.out + client.err)
