@@ -1,4 +1,4 @@
-"""Clients for bci-stream that reconnect by themselves. See docs/clients.md.
+"""Clients for bci-stream that reconnect by themselves. See docs/games.md.
 
 This file needs only Python 3.11 and `pip install "websockets>=15"`, so it can be copied into any project.
 """

@@ -5,12 +5,11 @@ from pathlib import Path
 import pytest
 
 import bci_stream
+from bci_stream.measures.registry import MEASURES
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [
-    ROOT / "README.md",
-    *(page for name in ("docs", "docker", "models") for page in (ROOT / name).glob("*.md")),
-]
+MANUAL = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+PAGES = [*MANUAL, *(page for name in ("docker", "models") for page in (ROOT / name).glob("*.md"))]
 
 
 def anchors(page):
@@ -38,12 +37,24 @@ def test_the_wheel_lists_every_package():
     assert found <= set(listed)
 
 
-def test_the_python_in_the_readme_runs(data, tmp_path, monkeypatch, capsys):
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in MANUAL) <= 14_000
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in MANUAL[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_every_measure_is_listed():
+    manual = (ROOT / "docs" / "measures.md").read_text()
+    assert [name for name in MEASURES if f"`{name}`" not in manual] == []
+
+
+def test_the_python_for_researchers_runs(data, tmp_path, monkeypatch, capsys):
     for file in (data / "physionet").glob("S007*"):
         (tmp_path / file.name).symlink_to(file)
     monkeypatch.chdir(tmp_path)
-    code = re.search(
-        r"```python\n(.*?)for decision in bci_stream.subscribe", (ROOT / "README.md").read_text(), re.S
-    )
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs" / "research.md").read_text(), re.S)
     exec(code[1], {})
     assert re.fullmatch(r"(left|right) left=\S+ right=\S+\n", capsys.readouterr().out)

@@ -14,7 +14,7 @@ from bci_stream.sources import montage
 
 
 class Recipe(BaseModel, ABC):
-    """The keys that every method has. docs/calibration.md explains them."""
+    """The keys that every method has. docs/research.md explains them."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     calibrated_scores: ClassVar[bool] = False  # whether the decoder's scores are log odds as they stand

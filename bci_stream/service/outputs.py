@@ -1,4 +1,4 @@
-"""Outputs beside the WebSocket: LSL and OSC. docs/clients.md describes what they send."""
+"""Outputs beside the WebSocket: LSL and OSC. docs/games.md describes what they send."""
 
 import socket
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""What an evaluation gives. docs/evaluation.md defines each score. Intervals are 95% confidence intervals."""
+"""What an evaluation gives. docs/research.md defines each score. Intervals are 95% confidence intervals."""
 
 from pydantic import BaseModel, JsonValue
 

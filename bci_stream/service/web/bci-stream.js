@@ -1,4 +1,4 @@
-// A client for bci-stream that reconnects by itself, for browsers and Node 22+. See docs/clients.md.
+// A client for bci-stream that reconnects by itself, for browsers and Node 22+. See docs/games.md.
 //
 //     const bci = new Client("http://127.0.0.1:8000");
 //     bci.on("decision", (decision) => steer(decision.label));  // "left", "right" or null
