@@ -6,9 +6,9 @@ Each function works on stacks of matrices, of shape (..., channels, channels).
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
 from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.kernels import compiled
 
 NOISE_FLOOR = 0.01  # of the mean channel's power under an average reference
 SHRINKAGE = 0.2  # a second of one band has fewer degrees of freedom than most montages have channels
@@ -27,7 +27,7 @@ def covariance(signals: Floats) -> Floats:
     return products
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_floor(products: Floats, samples: int) -> None:
     """Turn sums of products into regularised covariances, in place.
 
@@ -76,7 +76,7 @@ def inverse_root(matrices: Floats) -> Floats:
     return spectral(lambda values: values**-0.5, matrices)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def relative_logs(powers: Floats) -> Floats:
     """The logarithms of eigenvalues that are shrunk toward their mean, less the mean of those logarithms.
 

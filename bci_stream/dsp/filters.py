@@ -1,13 +1,13 @@
 """A stateful causal filter bank."""
 
 import numpy as np
-from numba import njit
 
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.design import Bands, design
+from bci_stream.dsp.kernels import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _filter(samples: Floats, mixing: Floats | None, sections: Floats, state: Floats) -> Floats:
     count, channels = samples.shape
     out = np.empty((count, len(sections), channels))

@@ -1,10 +1,10 @@
 """Keeps bad samples out of the filters, and remembers where they were. Nothing here depends on the unit."""
 
 import numpy as np
-from numba import njit
 
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.dsp.filters import FilterBank
+from bci_stream.dsp.kernels import compiled
 from bci_stream.dsp.ring import Ring
 
 FAULTS = ("", "is flat or railed", "has no valid samples (NaN)", "has a large artefact")
@@ -16,7 +16,7 @@ TYPICAL_SECONDS = 31
 _LARGEST = 1e15
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _mend(samples: Floats, picks: Ints, state: Floats, flat: int, faults: Ints) -> Floats:
     """Remove each channel's offset and hold it through bad stretches, so that it resumes with no step."""
     last, held, offset, repeats = state[0], state[1], state[2], state[3]
@@ -38,7 +38,7 @@ def _mend(samples: Floats, picks: Ints, state: Floats, flat: int, faults: Ints) 
     return out
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _watch(
     band: Floats, faults: Ints, count: int, second: int, power: Floats, levels: Floats, latest: Ints
 ) -> Ints:
@@ -65,7 +65,7 @@ def _watch(
     return codes
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _median(values: Floats) -> float:
     """The lower median of the positive values; infinite if there are none. Compiles faster than NumPy's."""
     best = np.inf

@@ -3,15 +3,15 @@
 from fractions import Fraction
 
 import numpy as np
-from numba import njit
 
 from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.kernels import compiled
 
 REACH = 6  # samples of the slower rate to each side of the filter's centre
 KAISER_BETA = 6.0
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _resample(
     samples: Floats, phases: Floats, history: Floats, taken: int, made: int, up: int, down: int
 ) -> Floats:

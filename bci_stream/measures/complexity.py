@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.dsp.kernels import compiled
 from bci_stream.errors import InputError
 from bci_stream.measures.entropy import LANES, entropy_at, slide_entropy
 from bci_stream.measures.spans import VECTORISE, as_spans, as_trials, require_finite
@@ -57,7 +57,7 @@ class Statistic:
         return self._at(trials, as_spans(spans, trials))
 
 
-@njit(cache=True, nogil=True, fastmath=VECTORISE, error_model="numpy", inline="always")
+@compiled(fastmath=VECTORISE, error_model="numpy", inline="always")
 def _variance(x: Floats, start: int, count: int) -> float:
     if count < 2:
         return 0.0
@@ -68,7 +68,7 @@ def _variance(x: Floats, start: int, count: int) -> float:
     return max(squares / count - (total / count) ** 2, 0.0)
 
 
-@njit(cache=True, nogil=True, fastmath=VECTORISE, error_model="numpy")
+@compiled(fastmath=VECTORISE, error_model="numpy")
 def _hjorth_windows(kind: int, signal: Floats, window: int, values: Floats) -> None:
     x = signal.astype(np.float64)
     slope = x[1:] - x[:-1]
@@ -91,7 +91,7 @@ def _slide_hjorth(kind: int, signals: Floats, window: int, values: Floats) -> No
         _hjorth_windows(kind, signal, window, row)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _hjorth_at(kind: int, trials: Floats, spans: Ints) -> Floats:
     values = np.empty((len(trials), len(spans)))
     for trial in range(len(trials)):

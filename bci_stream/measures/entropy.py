@@ -8,9 +8,9 @@ Ties would give log 0, so no spacing counts as less than 1e-9 of the span's rang
 """
 
 import numpy as np
-from numba import njit
 
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.dsp.kernels import compiled
 
 LEAST_SPACING = 1e-9
 LEAST_RANGE = 1e-30
@@ -20,7 +20,7 @@ SPANS_AT_ONCE = 256
 LANES = 64  # signals that slide side by side, in vector registers
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _corrections(longest: int) -> Floats:
     """For each count of samples, the digamma terms (at whole numbers, a harmonic sum) less the headroom."""
     corrections, harmonic = np.zeros(longest + 1), 0.0
@@ -30,7 +30,7 @@ def _corrections(longest: int) -> Floats:
     return corrections
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _gather(trial: Floats, spans: Ints, padded: Floats) -> None:
     for n in range(len(spans)):
         span, row = trial[spans[n, 0], spans[n, 1] :], padded[n]
@@ -40,7 +40,7 @@ def _gather(trial: Floats, spans: Ints, padded: Floats) -> None:
             row[np.uint64(t)] = np.inf  # sorts last
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _of_sorted(padded: Floats, spans: Ints, corrections: Floats, entropies: Floats) -> None:
     for n in range(len(spans)):
         x, count = padded[n], spans[n, 2]
@@ -70,7 +70,7 @@ def entropy_at(trials: Floats, spans: Ints) -> Floats:
     return entropies
 
 
-@njit(cache=True, nogil=True, fastmath={"nnan", "nsz"}, error_model="numpy")
+@compiled(fastmath={"nnan", "nsz"}, error_model="numpy")
 def slide_entropy(signals: Floats, window: int, entropies: Floats) -> None:
     """Fill entropies (rows, samples - window + 1) for finite signals (rows, samples).
 

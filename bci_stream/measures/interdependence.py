@@ -9,12 +9,12 @@ states, `borrowed` to the states at the times of y's 10 nearest, and `spread` to
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.dsp.kernels import compiled
 from bci_stream.measures.measure import Measure, varies
 from bci_stream.measures.spans import Grid, as_timings, as_trials, overlap, require_finite
 from bci_stream.measures.threads import for_each
@@ -45,7 +45,7 @@ def _rank(signal: Floats, grid: Grid) -> Ranks:
     return ranked, distances
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _keep_nearest(block: Floats, top: int, left: int, reach: int, ranked: Ints, distances: Floats) -> None:
     """Insertion sort of each row's nearest. A place left empty holds -1; of equals, the earliest leads."""
     for row in range(len(block)):
@@ -61,7 +61,7 @@ def _keep_nearest(block: Floats, top: int, left: int, reach: int, ranked: Ints, 
                 indices[place], kept[place], filled = left + column, distance, filled + 1
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@compiled(fastmath=True, inline="always")
 def _distance(x: Floats, i: int, j: int) -> float:
     total = 0.0
     for step in range(DIMENSION):
@@ -69,7 +69,7 @@ def _distance(x: Floats, i: int, j: int) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _add_map(
     kind: int, x: Floats, x_ranks: Ranks, y_ranked: Ints, first_lag: int, window: int, total: Floats
 ) -> None:

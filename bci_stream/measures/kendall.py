@@ -1,14 +1,14 @@
 """|Kendall's tau-a|: |mean(sign(x[i] - x[j]) sign(y[i] - y[j]))| over i < j (Olcay's thesis, §2.4.2.10)."""
 
 import numpy as np
-from numba import njit
 
 from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.kernels import compiled
 from bci_stream.measures.measure import Tuned
 from bci_stream.measures.spans import overlap
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _rises(x: Floats, distance: int, count: int, signs: Floats) -> None:
     """signs[t] = sign(x[t + distance] - x[t]) for the first `count` times, then 0."""
     for t in range(np.uint64(count)):
@@ -18,7 +18,7 @@ def _rises(x: Floats, distance: int, count: int, signs: Floats) -> None:
         signs[t] = 0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _add_map(xs: Floats, ys: Floats, max_lag: int, window: int, rate: float, total: Floats) -> None:
     """A window gains the pairs that end at its newest sample, and loses those that began at its oldest."""
     samples, (lags, starts) = xs.shape[1], total.shape

@@ -8,10 +8,10 @@ more than k samples coincide, their number stands in for k.
 """
 
 import numpy as np
-from numba import njit
 from scipy.special import digamma
 
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.dsp.kernels import compiled
 from bci_stream.measures.measure import Tuned
 from bci_stream.measures.simd import (
     WIDTH,
@@ -39,7 +39,7 @@ def _prepare(signals: Floats, rate: float) -> Floats:
     return standardised(signals).astype(np.float32)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _next_step(
     ordered: Floats, end: int, left: int, right: int, values: Vector, reach: Vector
 ) -> tuple[int, int, int]:
@@ -88,7 +88,7 @@ def _sum_psi(x: Floats, end: int, reaches: Floats, psi: Floats, counts: Floats) 
     return total
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _search(
     xs: Floats, ys: Floats, x_orders: Ints, y_orders: Ints, window: int, psi: Floats, total: Floats
 ) -> None:

@@ -9,10 +9,10 @@ linearized-mi       -log(1 - r²) / 2, in nats; 1 - r² is kept above 1e-6
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.dsp.kernels import compiled
 from bci_stream.measures.linear_search import (
     ANGLE,
     FLAT,
@@ -26,7 +26,7 @@ from bci_stream.measures.measure import Measure
 from bci_stream.measures.spans import VECTORISE, Grid, as_timings, as_trials, overlap, require_finite
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _scales(kind: int, total: float, energy: float, count: int) -> tuple[float, float]:
     """(a, b) of a span, such that <x, y> ax ay - bx by is the normalised product."""
     if count < 2:
@@ -39,7 +39,7 @@ def _scales(kind: int, total: float, energy: float, count: int) -> tuple[float, 
     return scale, centre * scale
 
 
-@njit(cache=True, nogil=True, fastmath=VECTORISE, error_model="numpy")
+@compiled(fastmath=VECTORISE, error_model="numpy")
 def _at(kind: int, trials: Floats, timings: Ints) -> Floats:
     values = np.empty((len(trials), len(timings)))
     for trial in range(len(trials)):

@@ -8,9 +8,9 @@ import math
 from functools import partial
 
 import numpy as np
-from numba import njit
 
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.dsp.kernels import compiled
 from bci_stream.measures.lagged_products import LONGEST_LAG, Plan, correlate, make_plan, transform
 from bci_stream.measures.simd import (
     WIDTH,
@@ -96,7 +96,7 @@ def _lay_out(kind: int, trials: Floats, max_lag: int, spans: Ints, x: Floats, sc
         store(scales, 2 * n + 1, b)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_profiles(
     kind: int, plan: Plan, spectra: Floats, scales: Floats, pairs: Ints, some: Ints, profiles: Floats
 ) -> None:
@@ -115,7 +115,7 @@ def _add_profiles(
         _add_values(kind, products, profiles[n])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_maps(
     kind: int, signals: Floats, scales: Floats, pairs: Ints, samples: int, window: int, maps: Floats
 ) -> None:

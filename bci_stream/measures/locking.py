@@ -9,9 +9,9 @@ wpli                  |mean(Im z)| / mean|Im z| (Eva, eq. 2)
 from functools import partial
 
 import numpy as np
-from numba import njit
 
 from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.kernels import compiled
 from bci_stream.measures.measure import Tuned
 from bci_stream.measures.spans import overlap, window_sums
 from bci_stream.measures.transforms import Complex, analytic, morlet, unit
@@ -38,7 +38,7 @@ def _wavelet_phasors(signals: Floats, rate: float) -> Floats:
     return _planar(unit(morlet(signals, BICOHERENCE_HZ, rate)))
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _add_map(
     kind: int, xs: Floats, ys: Floats, max_lag: int, window: int, rate: float, total: Floats
 ) -> None:

@@ -10,14 +10,16 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from bci_stream.dsp.kernels import compiled
 
 Vector = Any
 WIDTH = 16
 # For code that allocates nothing: counting references to arrays would cost more than the arithmetic.
-kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+kernel = compiled(error_model="numpy", _nrt=False)
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 
 

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.dsp.kernels import compiled
 from bci_stream.errors import InputError
 
 # Lets loops use vector instructions, but keeps the meaning of NaN and infinity.
@@ -31,14 +31,14 @@ class Grid(NamedTuple):
         return low, np.maximum(low, np.minimum(starts + self.window, samples - lags))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def overlap(lag: int, start: int, length: int, samples: int) -> tuple[int, int]:
     """The times low <= t < high of a span for which t + lag is in the trial too."""
     low = min(max(start, -lag), samples)
     return low, max(low, min(start + length, samples - lag))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def window_sums(terms: Floats, spare: Floats, window: int, sums: Floats) -> None:
     """sums[s] = terms[s : s + window].sum(). Overwrites `terms` and `spare`: len(sums) + window - 1 each.
 
@@ -89,7 +89,7 @@ def _as_table(rows: ArrayLike, columns: int, what: str) -> Ints:
     return np.ascontiguousarray(table, np.int64)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _first_outside(table: Ints, named: int, channels: int, samples: int) -> int:
     """The first bad row, or -1. A row holds `named` channels, then [[lag,] start, length]."""
     columns = table.shape[1]

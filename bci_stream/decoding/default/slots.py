@@ -4,11 +4,11 @@ from functools import cached_property
 from types import EllipsisType
 
 import numpy as np
-from numba import njit
 
 from bci_stream.decoding.covariance import covariance, relative_logs, spectral
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.dsp.kernels import compiled
 from bci_stream.measures.entropy import entropy_at
 
 LONGEST_LAG = 0.125  # seconds
@@ -74,7 +74,7 @@ class Slot:
         return entropy_at(self.signals[rows].reshape(1, -1, length), table).reshape(gaussian.shape) - gaussian
 
 
-@njit(cache=True, nogil=True, boundscheck=True)  # the cells come from a file
+@compiled(boundscheck=True)  # the cells come from a file
 def _cosines(signals: Floats, cells: Ints) -> Floats:
     cosines = np.empty(len(cells))
     for index, (band, lag, leader, follower) in enumerate(cells):

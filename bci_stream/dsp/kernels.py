@@ -1,0 +1,37 @@
+"""How every kernel is compiled, with numba."""
+
+import functools
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import njit
+
+log = logging.getLogger(__name__)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(**options: Any) -> Callable[[Function], Function]:
+    """Compile a function when it is first called, with these options of numba's `njit`.
+
+    It releases the GIL, and its machine code is kept for the next start wherever numba can write.
+    """
+    options |= {"nogil": True, "no_cfunc_wrapper": True}  # nothing calls a kernel from C
+
+    def decorate(function: Any) -> Any:
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:  # numba found no folder to write to
+            _warn_of_slow_starts()
+            return njit(**options)(function)
+
+    return decorate
+
+
+@functools.cache
+def _warn_of_slow_starts() -> None:
+    log.warning(
+        "Compiled code cannot be saved, since neither the install nor the home folder is writable. "
+        "To make later starts faster, set NUMBA_CACHE_DIR to a writable folder."
+    )
