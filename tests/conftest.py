@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,9 @@ from hypothesis import settings
 # Set before anything can load liblsl, and inherited by every subprocess.
 os.environ["LSLAPICFG"] = str(Path(__file__).resolve().parents[1] / "bci_stream" / "lsl" / "loopback.cfg")
 assert Path(os.environ["LSLAPICFG"]).is_file(), "without this file liblsl would broadcast"
+
+# A shell starts background jobs with Ctrl-C ignored, which the programs under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

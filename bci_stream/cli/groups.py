@@ -37,7 +37,8 @@ def with_shared_flags(run: Callable[..., None]) -> Callable[..., None]:
             continue
         groups[name] = kind, _ = parameter.annotation.__origin__, taken
         for flag in filter(taken.__contains__, flags.SHARED):
-            default = None if (default := getattr(kind, flag, None)) == () else default
+            default = False if flag == "self_paced" else getattr(kind, flag, None)
+            default = None if default == () else default
             shared.append(
                 Parameter(flag, Parameter.KEYWORD_ONLY, default=default, annotation=flags.SHARED[flag])
             )
