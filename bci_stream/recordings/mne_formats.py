@@ -41,21 +41,24 @@ def read_with_mne(path: Path, reading: Reading) -> Contents:
             samples = _readable_samples(raw)
         finally:
             logging.getLogger("mne").removeFilter(_silence)
-    rate = float(raw.info["sfreq"])
     if not len(samples):
         raise InputError(f"{path} is cut off after its header and holds no samples. Copy the file again.")
     notes = [str(warning.message) for warning in caught]
     if len(samples) < raw.n_times or any(map(_SIGNS_OF_A_CUT.search, notes)):
-        log.warning("%s seems to be cut off; reading its first %g s.", path, len(samples) / rate)
+        log.warning("%s seems to be cut off; reading its first %g s.", path, len(samples) / raw.info["sfreq"])
     for note in notes:
         if note.startswith("MarkerFile"):
             log.warning("%s: %s", path, note)
+    return raw_contents(raw, samples)
 
+
+def raw_contents(raw: Any, samples: Floats) -> Contents:
+    """What an `mne.io.Raw` holds. `samples` (samples, channels) is a copy of its data, scaled in place."""
     stim = [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
     _to_microvolts(samples, raw.info["chs"], stim)
     annotations = zip(raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True)
     markers = [Marker(float(onset), str(text)) for onset, text in annotations]
-    return Contents(samples, raw.ch_names, rate, None, markers, stim)
+    return Contents(samples, raw.ch_names, float(raw.info["sfreq"]), None, markers, stim)
 
 
 def _silence(record: logging.LogRecord) -> bool:

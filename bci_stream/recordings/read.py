@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sized
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -58,9 +59,26 @@ def open_recording(given: RecordingOrPath, reading: Reading) -> Recording:
     if isinstance(given, Recording):
         return given
     path = main_file(Path(given))
-    table = reading.events or events_beside(path)
-    for_file = replace(reading, events=table, marker_column=None if table else reading.marker_column)
-    source = read_source(path, for_file)
+    reading = replace(reading, events=reading.events or events_beside(path))
+    return _recording(path, read_source(path, _for_signal(reading)), reading)
+
+
+@np.errstate(all="ignore")
+def open_raw(raw: Any, reading: Reading) -> Recording:
+    """Read an `mne.io.Raw` as the file that it could be saved to would be read. The Raw is not changed."""
+    from bci_stream.recordings.mne_formats import raw_contents
+
+    path = Path(next(filter(None, raw.filenames), "Raw"))
+    return _recording(path, raw_contents(raw, raw.get_data().T), reading)
+
+
+def _for_signal(reading: Reading) -> Reading:
+    """Beside a table of events, --marker-column names a column of that table."""
+    return replace(reading, marker_column=None) if reading.events else reading
+
+
+def _recording(path: Path, source: Contents, reading: Reading) -> Recording:
+    table, for_file = reading.events, _for_signal(reading)
     stamps = _stamps(path, source, reading.rate)
     if not source.only_signals:
         source = without_triggers(path, source, stamps, for_file)
