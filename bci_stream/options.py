@@ -8,9 +8,14 @@ import ipaddress
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, get_args
 
 from bci_stream.errors import InputError
 from bci_stream.limits import MAX_MARKER_OFFSET, MAX_RATE
+
+Pair = Literal["left-right", "rest-right", "left-rest"]  # what to imagine for the answers left and right
+PAIRS: tuple[Pair, ...] = get_args(Pair)
+HANDS: Pair = "left-right"
 
 
 @dataclass(frozen=True)
@@ -27,8 +32,12 @@ class Reading:
     right: str | None = None
     channel_names: tuple[str, ...] = ()
     marker_offset: float = 0.0
+    rest: str | None = None
+    pair: Pair = HANDS
 
     def __post_init__(self) -> None:
+        if self.pair not in PAIRS:
+            raise InputError(f"--pair must be one of {', '.join(PAIRS)}, not {self.pair!r}.")
         if self.rate is not None and not 1 <= self.rate <= MAX_RATE:
             raise InputError(f"--rate must be between 1 and {MAX_RATE:g} Hz, not {self.rate:g}.")
         if not abs(self.marker_offset) <= MAX_MARKER_OFFSET:

@@ -9,6 +9,7 @@ import numpy as np
 from bci_stream.calibration import validation
 from bci_stream.calibration.checks.desynchronisation import desynchronisation
 from bci_stream.calibration.checks.eyes import check_eyes, eye_warnings
+from bci_stream.calibration.checks.pairs import PAIR_SIGNIFICANCE, with_pairs
 from bci_stream.calibration.prepare import Prepared, prepare
 from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.recipe_file import load_recipe, with_channels
@@ -17,8 +18,9 @@ from bci_stream.decoding.decoder import Learned
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.summary import Summary
 from bci_stream.dsp.arrays import Floats
-from bci_stream.options import Reading
-from bci_stream.progress import Progress, quietly
+from bci_stream.errors import InputError
+from bci_stream.options import HANDS, PAIRS, Pair, Reading
+from bci_stream.progress import Progress, named, portion, quietly
 from bci_stream.recordings.read import RecordingOrPath, open_all
 from bci_stream.sources.montage import canonical
 from bci_stream.sources.recording import Recording
@@ -38,6 +40,8 @@ def calibrate(
     marker_offset: float = 0.0,
     self_paced: bool = False,
     progress: Progress = quietly,
+    rest: str | None = None,
+    pair: Pair = HANDS,
 ) -> Model:
     """Fit a recipe to one person's recordings, and cross-validate it.
 
@@ -48,8 +52,17 @@ def calibrate(
     marker_offset: seconds added to each cue's time, where the EEG lags its markers.
     self_paced: cross-validate self-paced mode too, and fail if the recordings have too little rest for it.
     progress: called with what is being done and the share of the whole that is finished.
+    rest: the marker that cues a rest trial, if it is not `rest`. With such trials, every pair is scored.
+    pair: the tasks that give the answers left and right: "left-right", "rest-right" or "left-rest".
     """
-    reading = Reading(left=left, right=right, channel_names=tuple(channel_names), marker_offset=marker_offset)
+    reading = Reading(
+        left=left,
+        right=right,
+        rest=rest,
+        pair=pair,
+        channel_names=tuple(channel_names),
+        marker_offset=marker_offset,
+    )
     method = load_recipe(recipe, with_channels(settings, channels))
     return fit_model(open_all(files, reading), method, reading, self_paced, progress)
 
@@ -60,24 +73,25 @@ def fit_model(
     reading: Reading,
     self_paced: bool = False,
     progress: Progress = quietly,
+    other_pairs: bool = True,
 ) -> Model:
-    """Do the work of `calibrate`, with a recipe that is already loaded."""
+    """Do the work of `calibrate`, with a recipe that is already loaded.
+
+    Without `other_pairs`, no time is spent on the pairs of tasks that were not asked for.
+    """
+    if self_paced and reading.pair != HANDS:
+        raise InputError("Self-paced mode tells both hands from rest, so it cannot go with --pair.")
     progress("Cutting trials", 0.0)
     prepared = prepare(list(recordings), method, reading)
     trials = prepared.trials
-    folds = min(method.folds, int(np.bincount(trials.labels).min()))
-
-    def reporter(part: int, name: str) -> Progress:
-        progress(name, part / (folds + 1))
-        return lambda stage, done: progress(f"{name}: {stage.lower()}", (part + done) / (folds + 1))
-
-    signal, decoder = validation.fit(method, trials, reporter(0, "Fitting"))
-    scores, blind = np.full(len(trials), np.nan), method.blind_to(trials)
-    for fold in range(folds):
-        held = np.flatnonzero(validation.split(trials.labels, folds) == fold)
-        report = reporter(fold + 1, f"Fold {fold + 1} of {folds}")
-        scores[held] = validation.score_held_out(blind, trials, held, report)
+    folds = validation.folds_for(method, trials)
+    compared = other_pairs and prepared.has_rest and folds > 0
+    fitted, validated = np.array([1, 1 + folds]) / (1 + folds * (len(PAIRS) if compared else 1))
+    signal, decoder = validation.fit(method, trials, named(portion(progress, 0, fitted), "Fitting"))
+    scores = validation.cross_validate(method, trials, folds, portion(progress, fitted, validated))
     summary = _summarise(method, prepared, scores, folds, decoder.describe(signal))
+    if compared:
+        summary = with_pairs(summary, method, trials, scores, reading, portion(progress, validated, 1))
     model = Model(
         signal=signal,
         decoder=decoder,
@@ -87,8 +101,10 @@ def fit_model(
         channel_names=tuple(map(canonical, reading.channel_names)),
         recipe=method.model_dump(mode="json"),
         calibration=summary,
+        pair=reading.pair,
     )
-    model = with_self_paced(model, trials.recordings, reading.marker_offset, self_paced)
+    if reading.pair == HANDS:
+        model = with_self_paced(model, trials.recordings, reading.marker_offset, self_paced)
     progress("Done", 1.0)
     return model
 
@@ -97,7 +113,9 @@ def _summarise(recipe: Recipe, prepared: Prepared, scores: Floats, folds: int, l
     trials, skipped = prepared.trials, prepared.skipped
     confusion = validation.confusion(scores, trials.labels) if folds else None
     accuracy = confusion and (confusion[0][0] + confusion[1][1]) / len(trials)
-    threshold = validation.chance_threshold(trials.labels)
+    threshold = validation.chance_threshold(
+        trials.labels, validation.SIGNIFICANCE if trials.pair == HANDS else PAIR_SIGNIFICANCE
+    )
     poor_signal = bool(prepared.flat) or skipped.total() > POOR_SIGNAL_SHARE * (len(trials) + skipped.total())
     verdict, advice = validation.judge(accuracy, threshold, len(trials), poor_signal)
     eyes = check_eyes(trials, scores, learned)

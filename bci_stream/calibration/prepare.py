@@ -17,8 +17,9 @@ from bci_stream.errors import InputError, about
 from bci_stream.limits import FEWEST_TRIALS
 from bci_stream.options import Reading
 from bci_stream.sources import montage
-from bci_stream.sources.markers import LABELS, MarkerMap, choose_markers
-from bci_stream.sources.recording import Recording
+from bci_stream.sources.markers import LABELS, MarkerMap, normalise
+from bci_stream.sources.pairs import REST, TaskMarkers, answers, find_tasks, tasks_of
+from bci_stream.sources.recording import Marker, Recording
 
 FASTEST_KEPT_RATE = 256.0
 WORKING_RATE = 250.0  # for faster sources
@@ -31,26 +32,28 @@ class Prepared:
     skipped: Counter[str]  # cues that the live engine would refuse, by reason
     flat: tuple[str, ...]  # channels left out
     warnings: tuple[str, ...]
+    has_rest: bool  # whether any marker cues rest
 
 
 def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -> Prepared:
     """Choose the channels and the cues of one person's recordings, and cut a trial at each usable cue."""
     check_distinct(recordings)
     named = tuple(_named(recording, reading.channel_names) for recording in recordings)
-    markers = choose_markers(
-        (marker.value for each in named for marker in each.markers), reading.left, reading.right
-    )
+    tasks = find_tasks((marker.value for each in named for marker in each.markers), reading)
+    markers = answers(tasks, reading.pair)
     channels, flat, warnings = _choose_channels(named, recipe)
     if reading.channel_names and any(montage.is_electrode(label) for label in recordings[0].channels):
         warnings.append(
             f"{recordings[0].name} has electrode labels, so --channel-names was not applied to it."
         )
     signal = _signal(recipe, channels, min(recording.rate for recording in named))
-    cues = []
+    cues, pauses = [], 0
     for run, recording in enumerate(named):
         with about(recording.name):
             Frontend(signal, recording.channels, recording.rate)
-        sides = [(time, markers.label(value)) for time, value in recording.markers]
+        brief = _pauses(recording, tasks, signal) if REST in tasks_of(reading.pair) else set()
+        pauses += len(brief)
+        sides = [(each.time, markers.label(each.value)) for each in recording.markers if each not in brief]
         found = [
             (run, time + reading.marker_offset, LABELS.index(side))
             for time, side in dict.fromkeys(sides)
@@ -60,9 +63,10 @@ def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -
             warnings.append(f"{recording.name} has none of the cues ({markers}), so it adds no trials.")
         cues += found
     runs, times, labels = map(np.array, zip(*cues, strict=True))
-    trials, skipped = Trials(signal, named, runs, times, labels).usable()
+    trials, skipped = Trials(signal, named, runs, times, labels, pair=reading.pair).usable()
+    skipped += Counter({"the rest was too near a hand's cue to be a trial": pauses})
     _check_counts(trials, skipped)
-    return Prepared(trials, markers, skipped, flat, tuple(warnings))
+    return Prepared(trials, markers, skipped, flat, tuple(warnings), bool(tasks[REST]))
 
 
 def check_distinct(recordings: Sequence[Recording]) -> None:
@@ -82,6 +86,18 @@ def _named(recording: Recording, channel_names: Sequence[str]) -> Recording:
     with about(recording.name):
         check_source(len(recording.channels), recording.rate)
         return replace(recording, channels=montage.name_channels(recording.channels, channel_names))
+
+
+def _pauses(recording: Recording, tasks: TaskMarkers, signal: Signal) -> set[Marker]:
+    """The rest markers whose window overlaps that of a hand's cue. They mark a pause, not a trial."""
+    hands = {*tasks["left"], *tasks["right"]}
+    cues = np.array([time for time, value in recording.markers if normalise(value) in hands])
+    length = signal.window[1] - signal.window[0]
+    return {
+        marker
+        for marker in recording.markers
+        if normalise(marker.value) in tasks[REST] and (np.abs(cues - marker.time) < length).any()
+    }
 
 
 def _choose_channels(
@@ -135,7 +151,8 @@ def _check_counts(trials: Trials, skipped: Counter[str]) -> None:
     left, right = np.bincount(trials.labels, minlength=2)
     if min(left, right) < FEWEST_TRIALS:
         why = "".join(f" {count} more were unusable: {reason}." for reason, count in skipped.most_common(3))
+        first, second = tasks_of(trials.pair)
         raise InputError(
-            f"Too few trials: {left} left and {right} right.{why} Calibration needs {FEWEST_TRIALS} of each, "
-            "and works better with 20. Record more, or add files."
+            f"Too few trials: {left} {first} and {right} {second}.{why} Calibration needs {FEWEST_TRIALS} of "
+            "each, and works better with 20. Record more, or add files."
         )

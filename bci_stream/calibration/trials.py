@@ -14,6 +14,7 @@ from bci_stream.dsp.arrays import Bools, Floats, Ints
 from bci_stream.engine.chunks import slices
 from bci_stream.engine.frontend import Frontend
 from bci_stream.engine.schedule import Cue, Outcome, Schedule
+from bci_stream.options import HANDS, Pair
 from bci_stream.sources.recording import Recording
 
 
@@ -27,6 +28,7 @@ class Trials:
     times: Floats  # (trials,): of each cue in its recording
     labels: Ints  # (trials,): 0 left, 1 right
     held_out: tuple[tuple[int, float], ...] = field(default=())  # (run, time) of the trials indexed away
+    pair: Pair = HANDS  # the tasks that the labels stand for
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -36,8 +38,8 @@ class Trials:
         gone = np.ones(len(self), bool)
         gone[kept] = False
         held_out = (*self.held_out, *zip(self.runs[gone].tolist(), self.times[gone].tolist(), strict=True))
-        some = Trials(
-            self.signal, self.recordings, self.runs[kept], self.times[kept], self.labels[kept], held_out
+        some = replace(
+            self, runs=self.runs[kept], times=self.times[kept], labels=self.labels[kept], held_out=held_out
         )
         if "epochs" in self.__dict__:
             some.__dict__["epochs"] = self.epochs[kept]

@@ -11,7 +11,7 @@ from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.signal import Signal
 from bci_stream.decoding.summary import Verdict
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.progress import Progress, portion
+from bci_stream.progress import Progress, named, portion
 
 USABLE_ACCURACY = 0.7
 SIGNIFICANCE = 0.05
@@ -40,6 +40,20 @@ def score_held_out(recipe: Recipe, trials: Trials, held: Ints, progress: Progres
     return trials.with_signal(signal)[held].replay(decoder.start(signal), hide=False)
 
 
+def cross_validate(recipe: Recipe, trials: Trials, folds: int, progress: Progress) -> Floats:
+    """Each trial's score by a model that was fitted without its fold. With no folds, all are NaN."""
+    scores, blind = np.full(len(trials), np.nan), recipe.blind_to(trials)
+    for fold in range(folds):
+        held = np.flatnonzero(split(trials.labels, folds) == fold)
+        report = named(portion(progress, fold / folds, (fold + 1) / folds), f"Fold {fold + 1} of {folds}")
+        scores[held] = score_held_out(blind, trials, held, report)
+    return scores
+
+
+def folds_for(recipe: Recipe, trials: Trials) -> int:
+    return min(recipe.folds, int(np.bincount(trials.labels).min()))
+
+
 def confusion(scores: Floats, labels: Ints) -> tuple[tuple[int, int], tuple[int, int]]:
     """[cued][decided]. A trial with no score counts as wrong."""
     decided = np.where(np.isnan(scores), 1 - labels, scores > 0)
@@ -47,11 +61,11 @@ def confusion(scores: Floats, labels: Ints) -> tuple[tuple[int, int], tuple[int,
     return (a, b), (c, d)
 
 
-def chance_threshold(labels: Ints) -> float:
-    """The lowest accuracy that guessing the commoner class's share reaches with probability under 5%."""
+def chance_threshold(labels: Ints, significance: float = SIGNIFICANCE) -> float:
+    """The lowest accuracy that guessing the commoner class's share reaches less often than `significance`."""
     count, share = len(labels), np.bincount(labels).max() / len(labels)
     at_least = bdtrc(np.arange(-1, count), count, share)
-    return min(int((at_least >= SIGNIFICANCE).sum()), count) / count
+    return min(int((at_least >= significance).sum()), count) / count
 
 
 def fit_scale(scores: Floats, labels: Ints) -> float:

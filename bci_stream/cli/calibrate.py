@@ -9,7 +9,7 @@ from bci_stream.options import Reading
 
 
 def run(
-    reading: Annotated[Reading, flags.FILE | flags.CUES],
+    reading: Annotated[Reading, flags.FILE | flags.CUES | flags.PAIR],
     files: flags.Files,
     output: Annotated[Path, Option("-o", "--output", metavar="MODEL", help="Where to save the model.")],
     recipe: Annotated[str, Option("--recipe", metavar="NAME|FILE", help="The method to fit.")] = "default",

@@ -8,6 +8,8 @@ from bci_stream.cli.self_paced import score_line
 from bci_stream.decoding.decoder import Timing
 from bci_stream.decoding.model import Model
 from bci_stream.engine.events import Decision
+from bci_stream.options import HANDS
+from bci_stream.sources.pairs import tasks_of
 
 
 def say_calibration(model: Model) -> None:
@@ -19,10 +21,12 @@ def say_calibration(model: Model) -> None:
         f"Signal    {signal.rate:g} Hz; {bands} Hz; {signal.window[0]:g}-{signal.window[1]:g} s after the cue"
     )
     say(f"Markers   {model.markers}")
+    if model.pair != HANDS:
+        say("Imagine   {left} for left, {right} for right".format(**model.imagine))
     if summary is None:
         return
     say(f"Files     {', '.join(summary.files)}{' (simulated EEG)' * summary.simulated}")
-    say(f"Trials    {summary.trials[0]} left, {summary.trials[1]} right")
+    say("Trials    {0} {2}, {1} {3}".format(*summary.trials, *tasks_of(model.pair)))
     for reason, count in summary.skipped.items():
         say(f"Skipped   {count}: {reason}")
     if summary.accuracy is not None:
@@ -35,6 +39,12 @@ def say_calibration(model: Model) -> None:
         )
     if model.self_paced and (score := model.self_paced.cross_validation):
         say(f"No cues   In cross-validation, {score_line(score)}")
+    if summary.pairs:
+        scores = (f"{each.pair} {each.accuracy:.1%}" for each in summary.pairs)
+        say(f"Pairs     {', '.join(scores)} (balanced accuracy)")
+    if summary.pair_advice:
+        how = f" To use it, calibrate with --pair {best}." if (best := summary.recommended_pair) else ""
+        say(f"{'' if summary.pairs else 'Pairs':<10}{summary.pair_advice}{how}")
     if summary.eyes:
         say(f"Eyes      {summary.eyes.text}")
     say(f"Verdict   {summary.advice}")

@@ -10,7 +10,7 @@ from bci_stream.options import Decoding, Reading
 
 
 def run(
-    reading: Annotated[Reading, flags.FILE - {"events"} | flags.CUES],
+    reading: Annotated[Reading, flags.FILE - {"events"} | flags.CUES | flags.PAIR],
     decoding: Annotated[Decoding, {"adapt", "learn"}],
     paths: Annotated[
         list[Path], Argument(metavar="DIR|FILE...", help="Recordings of one person or of many.")

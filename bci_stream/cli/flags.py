@@ -41,8 +41,13 @@ CUES = _group(
     "Cues and channels",
     left=(str, "MARKER", "The marker that cues the left hand."),
     right=(str, "MARKER", "The marker that cues the right hand."),
+    rest=(str, "MARKER", "The marker that cues a rest trial."),
     channel_names=(str, "C3,C4,...", "Name the first channels of a source with no labels; drop the rest."),
     marker_offset=(float, "SECONDS", "How long the EEG lags its markers."),
+)
+PAIR = _group(
+    "Cues and channels",
+    pair=(str, "TASKS", "What is imagined for left and right: left-right, rest-right or left-rest."),
 )
 DECODING = _group(
     "Decoding",

@@ -10,7 +10,7 @@ from bci_stream.options import Reading
 
 
 def run(
-    reading: Annotated[Reading, flags.FILE - {"events"} | flags.CUES],
+    reading: Annotated[Reading, flags.FILE - {"events"} | flags.CUES - {"rest"}],
     paths: Annotated[list[Path], Argument(metavar="DIR|FILE...", help="Recordings of three people or more.")],
     output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="Where to save the population.")],
     overwrite: flags.Overwrite = False,

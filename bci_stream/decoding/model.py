@@ -13,7 +13,9 @@ from bci_stream.decoding.parts import Part, plain
 from bci_stream.decoding.self_paced import SelfPaced
 from bci_stream.decoding.signal import Signal
 from bci_stream.decoding.summary import Summary
-from bci_stream.sources.markers import USUAL, MarkerMap
+from bci_stream.options import HANDS, Pair
+from bci_stream.sources.markers import LABELS, Label, MarkerMap
+from bci_stream.sources.pairs import task_in_words, tasks_of, usual_answers
 
 
 class Model(Part):
@@ -24,16 +26,22 @@ class Model(Part):
     signal: Signal
     decoder: Decoder
     scale: PositiveFloat = 1.0  # turns the decoder's scores into calibrated log odds
-    left: tuple[str, ...] = ()  # the markers that cue each hand; none means the usual ones
+    left: tuple[str, ...] = ()  # the markers that cue each answer; none means the usual ones
     right: tuple[str, ...] = ()
     channel_names: tuple[str, ...] = ()  # for a source that has no labels
     recipe: dict[str, JsonValue] = Field(default_factory=dict)
     calibration: Summary | None = None  # None for the population model
     self_paced: SelfPaced | None = None  # None if the recordings had too little rest
+    pair: Pair = HANDS  # the tasks that give the answers left and right
 
     @property
     def markers(self) -> MarkerMap:
-        return MarkerMap(self.left, self.right) if self.left else USUAL
+        return MarkerMap(self.left, self.right, self.pair) if self.left else usual_answers(self.pair)
+
+    @property
+    def imagine(self) -> dict[Label, str]:
+        """What to imagine for each answer: "left hand", "right hand" or "rest"."""
+        return dict(zip(LABELS, map(task_in_words, tasks_of(self.pair)), strict=True))
 
     @property
     def learned(self) -> Learned:
@@ -53,6 +61,8 @@ class Model(Part):
             "bands": plain(self.signal.bands),
             "window": list(self.signal.window),
             "markers": self.markers.spelt(),
+            "pair": self.pair,
+            "imagine": self.imagine,
             "calibration": plain(self.calibration),
             "self_paced": self.self_paced and self.self_paced.describe(),
             **self.learned.model_dump(mode="json"),

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from bci_stream.decoding.parts import Part
+from bci_stream.options import Pair
 
 Verdict = Literal["usable", "record more", "check the electrodes", "untested"]
 
@@ -41,6 +42,17 @@ class EyeCheck(Part):
     curves: Curves | None = None  # in standard deviations between trials
 
 
+class PairScore(Part):
+    """How well one pair of tasks is told apart in cross-validation."""
+
+    kind = "pair-score"
+
+    pair: Pair
+    trials: tuple[int, int]  # of the tasks for left and for right
+    accuracy: float  # balanced: the mean of the two tasks' hit rates
+    chance_threshold: float  # allows for three pairs having been tried
+
+
 class Summary(Part):
     """The trials that a model was fitted to, and how well it predicts them when they are held out."""
 
@@ -59,3 +71,6 @@ class Summary(Part):
     warnings: tuple[str, ...] = ()
     eyes: EyeCheck | None = None
     desynchronisation: tuple[Curves, ...] = ()  # % change of 8-30 Hz power over the left, then right, cortex
+    pairs: tuple[PairScore, ...] = ()  # none unless there were rest trials
+    recommended_pair: Pair | None = None  # another than the model's, if it is clearly better
+    pair_advice: str = ""

@@ -20,7 +20,7 @@ from bci_stream.sources.recording import Recording
 class Prediction(NamedTuple):
     file: str
     decision: Decision  # times count from the start of the file
-    truth: Label | None  # what the cue's marker asked for
+    truth: Label | None  # the answer that the cue's marker asked for
 
     @property
     def correct(self) -> bool:
@@ -38,13 +38,14 @@ def predict(
     learn: bool = False,
     confidence: float | None = None,
     marker_offset: float = 0.0,
+    rest: str | None = None,
 ) -> list[Prediction]:
     """One prediction for each cue of the files, in order, exactly as the live service would decide.
 
-    `left` and `right` replace the model's markers. With `learn`, each cue's true class is taught to the
-    decoder after its decision.
+    `left`, `right` and `rest` replace the model's markers for those tasks. With `learn`, each cue's true
+    class is taught to the decoder after its decision.
     """
-    reading = Reading(left=left, right=right, marker_offset=marker_offset)
+    reading = Reading(left=left, right=right, rest=rest, marker_offset=marker_offset)
     return predict_recordings(model, open_all(files, reading), reading, Decoding(adapt, learn, confidence))
 
 

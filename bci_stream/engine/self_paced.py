@@ -14,7 +14,7 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.events import Event
 from bci_stream.engine.sliding import Slider
 from bci_stream.errors import InputError
-from bci_stream.options import Tuning
+from bci_stream.options import HANDS, Tuning
 from bci_stream.sources.markers import LABELS, Label
 from bci_stream.sources.montage import name_channels
 
@@ -81,6 +81,8 @@ class Trigger:
 
 def self_paced_of(model: Model) -> SelfPaced:
     """The model's self-paced decoder, or an error that says how to get one."""
+    if model.pair != HANDS:
+        raise InputError(f"Self-paced mode needs both hands, but this model is for the pair {model.pair}.")
     if model.self_paced is None:
         raise InputError(
             "Self-paced mode needs a model calibrated on your own recordings, with 2 s or more of rest "

@@ -31,6 +31,10 @@ class Status(Event):
     warnings: tuple[str, ...] = ()
     calibrated: bool = Field(False, description="False while the population model decides.")
     window: tuple[float, float] | None = Field(None, description="The seconds after a cue that are decoded.")
+    imagine: dict[Label, str] = Field(
+        {"left": "left hand", "right": "right hand"},
+        description="What the person must imagine for each answer: left hand, right hand or rest.",
+    )
 
 
 class Hello(Status):
@@ -55,7 +59,7 @@ class Cue(Event):
     cue_id: int
     cue_time: float
     target: Label | None = Field(
-        description="The hand that was asked for, if known. The decoder never sees it."
+        description="The answer that was asked for, if known. The decoder never sees it."
     )
 
 
@@ -83,7 +87,7 @@ class CueRequest(BaseModel):
     time: float | None = Field(
         None, description="When the cue was shown, on the service's clock. Default: now."
     )
-    target: Label | None = Field(None, description="The hand that is asked for, for scores and --learn.")
+    target: Label | None = Field(None, description="The answer that is asked for, for scores and --learn.")
 
 
 def parse_request(text: str | bytes, typed: bool = True) -> CueRequest:

@@ -37,6 +37,7 @@ def compose_status(
         warnings=(*link.warnings, *warnings),
         calibrated=model.calibration is not None,
         window=model.signal.window,
+        imagine=model.imagine,
     )
 
 

@@ -1,10 +1,13 @@
 """Which markers start a trial, in a recording and in a live stream."""
 
 import logging
+from collections import Counter
+from dataclasses import replace
 
 from bci_stream.errors import InputError
-from bci_stream.options import Reading
-from bci_stream.sources.markers import USUAL, Label, MarkerMap, choose_markers, normalise, spell
+from bci_stream.options import HANDS, Reading
+from bci_stream.sources.markers import Label, MarkerMap, choose_markers, list_markers, normalise, spell
+from bci_stream.sources.pairs import REST, answers, find_tasks, renamed, usual_answers
 from bci_stream.sources.recording import Marker, Recording
 
 log = logging.getLogger(__name__)
@@ -22,16 +25,29 @@ def is_cue(marker: str, markers: MarkerMap) -> bool:
 def markers_of(recording: Recording, own: MarkerMap, reading: Reading) -> MarkerMap:
     """A recording's cues: the markers asked for, else the model's `own`, else the usual ones that it has."""
     found = [marker.value for marker in recording.markers]
-    if reading.left or reading.right:
+    reading = replace(reading, pair=own.pair)
+    if own.pair == HANDS and (reading.left or reading.right):
         return choose_markers(found, reading.left, reading.right)
-    if any(is_cue(marker, own) for marker in found):
+    if (asked := renamed(own, reading)) is not own:
+        return _among(found, asked)
+    # Conventions that differ for the hands can share the marker for rest, so the hand's cue tells them apart.
+    if any(is_cue(marker, own) and normalise(marker) != REST for marker in found):
         return own
     try:
-        markers = choose_markers(found)
+        markers = answers(find_tasks(found, reading), own.pair)
     except InputError as error:
+        if any(is_cue(marker, own) for marker in found):  # it has only rest trials
+            return own
         raise InputError(f"It has none of the model's cues ({own}). {error}") from None
     log.warning("%s has none of the model's cues (%s); using %s.", recording.name, own, markers)
     return markers
+
+
+def _among(found: list[str], asked: MarkerMap) -> MarkerMap:
+    counts = Counter(map(normalise, found))
+    if missing := [marker for marker in (*asked.left, *asked.right) if marker not in counts]:
+        raise InputError(f"No marker is {missing[0]!r} ({asked}). Markers found: {list_markers(counts)}.")
+    return asked
 
 
 class CueMarkers:
@@ -42,13 +58,8 @@ class CueMarkers:
     """
 
     def __init__(self, own: MarkerMap, reading: Reading) -> None:
-        left, right = reading.left, reading.right
-        if bool(left) != bool(right):
-            raise InputError("Give both --left and --right.")
-        self.own = MarkerMap(tuple(left.split(",")), tuple(right.split(","))) if left and right else own
-        if both := set(self.own.left) & set(self.own.right):
-            raise InputError(f"--left and --right both name {min(both)!r}. Give each hand its own marker.")
-        self._settled = bool(left)
+        self.own, self._usual = renamed(own, reading), usual_answers(own.pair)
+        self._settled = self.own is not own
         self._reported: set[str] = set()
         self._last = (0.0, "")
 
@@ -56,8 +67,8 @@ class CueMarkers:
         """Whether a marker is a cue, and the hand that it names."""
         value = normalise(marker.value)
         target = self.own.label(value)
-        self._settled = self._settled or target is not None
-        target = target if self._settled else USUAL.label(value)
+        self._settled = self._settled or (target is not None and value != REST)
+        target = target if self._settled else target or self._usual.label(value)
         if target is None and value != UNLABELLED_CUE:
             self._report(value)
             return False, None

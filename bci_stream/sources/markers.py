@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from bci_stream.errors import InputError
+from bci_stream.options import HANDS, Pair
 
 Label = Literal["left", "right"]
 LABELS: tuple[Label, Label] = ("left", "right")  # class 0 and class 1
@@ -69,17 +70,18 @@ def spell(marker: str) -> str:
 
 @dataclass(frozen=True)
 class MarkerMap:
-    """The markers that cue each hand, normalised."""
+    """The markers that cue each answer, normalised. `pair` says which tasks they ask for."""
 
     left: tuple[str, ...]
     right: tuple[str, ...]
+    pair: Pair = HANDS
 
     def __post_init__(self) -> None:
         for side in ("left", "right"):
             object.__setattr__(self, side, tuple(dict.fromkeys(map(normalise, getattr(self, side)))))
 
     def label(self, value: MarkerValue) -> Label | None:
-        """The hand that a marker cues, or None where it is no cue."""
+        """The answer that a marker cues, or None where it is no cue."""
         marker = normalise(value)
         return "left" if marker in self.left else "right" if marker in self.right else None
 
@@ -114,7 +116,7 @@ def choose_markers(
             "The recording has no markers, so its cues are unknown. Name a table of events with --events, "
             "or the column or channel that holds the cues with --marker-column."
         )
-    lefts, rights = _asked_for(left, counts), _asked_for(right, counts)
+    lefts, rights = asked_for(left, counts), asked_for(right, counts)
     if not lefts and not rights:
         return _usual_among(counts)
     if not lefts or not rights:
@@ -137,7 +139,8 @@ def list_markers(counts: Counter[str]) -> str:
     return listed + (f" and {len(counts) - _MAX_LISTED} more" if len(counts) > _MAX_LISTED else "")
 
 
-def _asked_for(option: MarkerValue | Iterable[MarkerValue] | None, counts: Counter[str]) -> tuple[str, ...]:
+def asked_for(option: MarkerValue | Iterable[MarkerValue] | None, counts: Counter[str]) -> tuple[str, ...]:
+    """The markers that an option names. Commas separate several, except inside one that was found."""
     if option is None:
         return ()
     values = [option] if isinstance(option, str | bytes) or not isinstance(option, Iterable) else option

@@ -14,7 +14,7 @@ from bci_stream.analysis.evaluation.protocol import Protocol
 from bci_stream.analysis.evaluation.results import Evaluation
 from bci_stream.calibration.recipe_file import load_recipe, with_channels
 from bci_stream.errors import InputError
-from bci_stream.options import Decoding, Reading
+from bci_stream.options import HANDS, Decoding, Pair, Reading
 from bci_stream.progress import Progress, portion, quietly
 from bci_stream.recordings.read import RecordingOrPath, read_recording
 from bci_stream.sources.recording import Recording
@@ -43,6 +43,8 @@ def evaluate(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = quietly,
+    rest: str | None = None,
+    pair: Pair = HANDS,
 ) -> Evaluation:
     """Calibrate each recipe on each person's earlier recordings, and score the later ones through the engine.
 
@@ -57,7 +59,14 @@ def evaluate(
 
     The other options are those of `calibrate` and `predict`.
     """
-    reading = Reading(left=left, right=right, channel_names=tuple(channel_names), marker_offset=marker_offset)
+    reading = Reading(
+        left=left,
+        right=right,
+        rest=rest,
+        pair=pair,
+        channel_names=tuple(channel_names),
+        marker_offset=marker_offset,
+    )
     protocol = Protocol(train, reading, Decoding(adapt, learn), read)
     plans = load_plans(recipes, with_channels(settings, channels))
     return score_people(

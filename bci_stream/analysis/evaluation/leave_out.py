@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ from bci_stream.analysis.evaluation.protocol import Protocol, cause
 from bci_stream.calibration.default.population import FEWEST_PEOPLE, Member, pool, study
 from bci_stream.decoding.default.population import Population
 from bci_stream.errors import InputError
+from bci_stream.options import HANDS
 from bci_stream.progress import Progress
 from bci_stream.recordings.read import RecordingOrPath
 
@@ -54,6 +56,6 @@ def _check_size(people: int) -> None:
 def _study(protocol: Protocol, sources: Sequence[RecordingOrPath]) -> Member | str:
     """Measure a person for the populations. If that fails, return the reason."""
     try:
-        return study(protocol.open(sources), protocol.reading)
+        return study(protocol.open(sources), replace(protocol.reading, pair=HANDS))
     except Exception as error:  # they are still scored, and fail there if they must
         return cause(error)

@@ -21,7 +21,8 @@ from bci_stream.engine.predict import predict_recordings
 from bci_stream.errors import InputError
 from bci_stream.options import Decoding, Reading
 from bci_stream.recordings.read import RecordingOrPath, open_all
-from bci_stream.sources.markers import MarkerMap, choose_markers
+from bci_stream.sources.markers import MarkerMap
+from bci_stream.sources.pairs import answers, find_tasks
 from bci_stream.sources.recording import Recording
 
 
@@ -57,7 +58,7 @@ class Protocol:
         try:
             recordings = self.open(sources)
             found = (marker.value for each in recordings for marker in each.markers)
-            markers = choose_markers(found, self.reading.left, self.reading.right)
+            markers = answers(find_tasks(found, self.reading), self.reading.pair)
             train, test = split_in_time(recordings, markers, self.train)
             facts |= {"train": [each.name for each in train], "test": [each.name for each in test]}
             decisions = [Cue(truth=hand) for each in test for _, hand in _cues(each, markers)]
@@ -83,13 +84,15 @@ class Protocol:
             if population:
                 settings = settings | {"population": str(Path(folder, "population.bci"))}
                 population.save(settings["population"])
-            return fit_model(train, load_recipe(settings["method"], settings), self.reading)
+            return fit_model(
+                train, load_recipe(settings["method"], settings), self.reading, other_pairs=False
+            )
 
     def _decide(self, model: Model, test: Sequence[Recording], markers: MarkerMap) -> list[Cue]:
         predictions = predict_recordings(
             model.model_copy(update={"left": markers.left, "right": markers.right}),
             [each for each in test if _cues(each, markers)],
-            replace(self.reading, left=None, right=None),
+            replace(self.reading, left=None, right=None, rest=None),
             self.decoding,
         )
         return [
