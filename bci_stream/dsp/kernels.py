@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -23,14 +24,15 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
         try:
             return njit(cache=True, **options)(function)
         except RuntimeError:  # numba found no folder to write to
-            _warn_of_slow_starts()
+            _do_without_a_cache()
             return njit(**options)(function)
 
     return decorate
 
 
 @functools.cache
-def _warn_of_slow_starts() -> None:
+def _do_without_a_cache() -> None:
+    os.environ.setdefault("MNE_USE_NUMBA", "false")  # MNE's own kernels would fail for the same reason
     log.warning(
         "Compiled code cannot be saved, since neither the install nor the home folder is writable. "
         "To make later starts faster, set NUMBA_CACHE_DIR to a writable folder."
