@@ -48,6 +48,28 @@ class Reading:
 
 
 @dataclass(frozen=True)
+class Board:
+    """Which amplifier to open through BrainFlow, if any, and where it is."""
+
+    board: str | None = None
+    serial_port: str | None = None
+    mac_address: str | None = None
+    ip_address: str | None = None
+    ip_port: int | None = None
+    serial_number: str | None = None
+    other_info: str | None = None
+    board_file: Path | None = None
+    master_board: str | None = None
+
+    def __post_init__(self) -> None:
+        given = [name for name, value in vars(self).items() if value is not None]
+        if given and not self.board:
+            raise InputError(f"--{given[0].replace('_', '-')} needs a board's name, as in --board cyton.")
+        if self.ip_port is not None and not 0 < self.ip_port < 2**16:
+            raise InputError(f"--ip-port must lie between 1 and 65535, not {self.ip_port}.")
+
+
+@dataclass(frozen=True)
 class Tuning:
     """How self-paced mode turns probabilities into commands."""
 

@@ -37,6 +37,18 @@ LIVE = _group(
     eeg=(str, "NAME", "The EEG stream, by name or source id, if there are several."),
     markers=(str, "NAME", "The marker stream, if there are several."),
 )
+BOARD = _group(
+    "Opening a board through BrainFlow",
+    board=(str, "NAME", "Such as cyton, daisy, ganglion, unicorn or synthetic; a wrong name lists them all."),
+    serial_port=(str, "PORT", "Its dongle, such as /dev/ttyUSB0 or COM3."),
+    mac_address=(str, "ADDRESS", "Which Bluetooth board, if there are several."),
+    ip_address=(str, "ADDRESS", "A Wi-Fi board's address."),
+    ip_port=(int, "N", "The port for a Wi-Fi board's data."),
+    serial_number=(str, "TEXT", "Which board, if there are several."),
+    other_info=(str, "TEXT", "BrainFlow's other_info, such as fw:2 for an older Ganglion."),
+    board_file=(Path, "FILE", "For --board playback: a file that BrainFlow wrote."),
+    master_board=(str, "NAME", "For --board playback: the board that recorded it."),
+)
 CUES = _group(
     "Cues and channels",
     left=(str, "MARKER", "The marker that cues the left hand."),

@@ -11,10 +11,15 @@ OWN_SOURCE = "bci-stream:"  # begins the source id of a replay or a simulated am
 
 
 def eeg_outlet(
-    name: str, labels: Sequence[str], rate: float, speed: float = 1.0, kind: str = "float32"
+    name: str,
+    labels: Sequence[str],
+    rate: float,
+    speed: float = 1.0,
+    kind: str = "float32",
+    source: str = OWN_SOURCE,
 ) -> Any:
     """A pylsl outlet for samples in µV. `speed` tells our own inlets that its time runs faster than life."""
-    info = _info(name, "EEG", len(labels), rate, kind, OWN_SOURCE + name)
+    info = _info(name, "EEG", len(labels), rate, kind, source + name)
     channels = info.desc().append_child("channels")
     for label in labels:
         channels.append_child("channel").append_child_value("label", label).append_child_value(

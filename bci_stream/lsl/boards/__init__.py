@@ -1,0 +1,1 @@
+"""Amplifiers that are opened directly, through BrainFlow, and published as LSL streams."""
