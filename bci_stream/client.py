@@ -10,6 +10,7 @@ import json
 import logging
 import os
 import re
+import secrets
 import threading
 from collections import deque
 from collections.abc import AsyncIterator, Coroutine, Iterator
@@ -42,6 +43,26 @@ class Event(dict[str, Any]):
         return self[name]
 
 
+class _Turn:
+    """A call of `decide` that waits. The service repeats `id` in the cue that it makes for it."""
+
+    def __init__(self) -> None:
+        self.id, self.cue_id = secrets.token_hex(8), None
+        self.answer: asyncio.Future[Event | Exception] = asyncio.get_running_loop().create_future()
+
+    def hear(self, event: Event) -> None:
+        if event.type == "cue" and event.get("request_id") == self.id:
+            self.cue_id = event.cue_id
+        elif event.type == "error" and event.get("request_id") == self.id:
+            self.end(ValueError(event.reason))
+        elif event.type == "decision" and event.cue_id == self.cue_id:
+            self.end(event)
+
+    def end(self, answer: Event | Exception) -> None:
+        if not self.answer.done():
+            self.answer.set_result(answer)
+
+
 class AsyncClient:
     """Iterate for the service's events, and for three types of the client's own.
 
@@ -62,10 +83,13 @@ class AsyncClient:
     ) -> None:
         self.live = False  # heartbeats come, and EEG is streaming
         self.status: Event | None = None  # the latest "hello" or "status"
+        self.steering: float | None = None  # the latest value; None while there is none to act on
         self._url, self._options = _destination(url, token, ssl)
         self._timeout = timeout
         self._events: deque[Event] = deque(maxlen=_MOST_UNREAD)
         self._changed, self._tried = asyncio.Event(), asyncio.Event()
+        self._begun = asyncio.Event()  # it has been live, or never will be
+        self._turns: set[_Turn] = set()
         self._task: asyncio.Task[None] | None = None
         self._socket: ClientConnection | None = None
         self._resume: dict[str, Any] = {}
@@ -81,11 +105,27 @@ class AsyncClient:
         """Start a trial. False if there is no connection: a cue is never kept for later."""
         self._start()
         await self._tried.wait()
-        with suppress(ConnectionClosed):
-            if self._socket:
-                await self._socket.send(json.dumps({"type": "cue", "target": target, "time": time}))
-                return True
-        return False
+        return await self._send(target=target, time=time)
+
+    async def decide(
+        self, target: str | None = None, time: float | None = None, *, timeout: float = 10.0
+    ) -> Event:
+        """Start a trial, and return its decision. A new client first waits until the service is live.
+
+        Raises TimeoutError after `timeout` seconds, ConnectionError if there is no connection or it is lost,
+        and ValueError if the service refuses the cue.
+        """
+        self._start()
+        try:
+            async with asyncio.timeout(timeout):
+                await self._begun.wait()
+                answer = await self._take_turn(target, time)
+        except TimeoutError:
+            raise TimeoutError(f"No decision came in {timeout:g} s. {self._reason or ''}".strip()) from None
+        if isinstance(answer, Exception):
+            self._running()
+            raise answer
+        return answer
 
     async def poll(self) -> list[Event]:
         """The events that have come, without waiting for any."""
@@ -116,6 +156,22 @@ class AsyncClient:
     async def __aexit__(self, *error: object) -> None:
         await self.close()
 
+    async def _send(self, **cue: object) -> bool:
+        with suppress(ConnectionClosed):
+            if self._socket:
+                await self._socket.send(json.dumps({"type": "cue", **cue}))
+                return True
+        return False
+
+    async def _take_turn(self, target: str | None, time: float | None) -> Event | Exception:
+        self._turns.add(turn := _Turn())
+        try:
+            if not await self._send(target=target, time=time, request_id=turn.id):
+                turn.end(ConnectionError(f"There is no connection to bci-stream at {self._url}."))
+            return await turn.answer
+        finally:
+            self._turns.remove(turn)
+
     def _start(self) -> asyncio.Task[None]:
         if not self._task:
             self._task = asyncio.create_task(self._stay_connected())
@@ -123,8 +179,9 @@ class AsyncClient:
         return self._task
 
     def _ended(self, _: object) -> None:
-        self.live = False
+        self.live, self.steering = False, None
         self._tried.set()
+        self._begun.set()
         self._changed.set()
 
     def _running(self) -> bool:
@@ -163,10 +220,16 @@ class AsyncClient:
             return (closed.rcvd and closed.rcvd.reason) or "The connection to bci-stream was lost."
         finally:
             self._socket = None
+            for turn in self._turns:  # a decision that is replayed later would be too old to act on
+                turn.end(ConnectionError("The connection to bci-stream ended before the decision."))
 
     def _receive(self, event: Event, heard: float) -> None:
         if event.type == "hello":
             self._resume, self._offsets = {"instance": event.instance}, (event.time - heard,)
+            if event.get("simulated"):
+                log.warning("bci-stream's EEG is simulated.")
+        elif event.type == "steering":
+            self.steering = event.value if self.live else None
         elif event.type == "heartbeat":
             self._offsets = (event.time - heard, *self._offsets)[:_CLOCK_READINGS]
         if "seq" in event:
@@ -183,9 +246,15 @@ class AsyncClient:
             if reason or self._reason:
                 log.warning("%s", reason or "bci-stream is live.")
             self._reason, self.live = reason, reason is None
+            if self.live:
+                self._begun.set()
+            else:
+                self.steering = None
             self._emit(Event(type="live") if self.live else Event(type="stop", reason=reason))
 
     def _emit(self, event: Event) -> None:
+        for turn in self._turns:
+            turn.hear(event)
         self._events.append(event)
         self._changed.set()
 
@@ -209,11 +278,22 @@ class Client:
     def status(self) -> Event | None:
         return self._client.status
 
+    @property
+    def steering(self) -> float | None:
+        return self._client.steering
+
     def now(self) -> float | None:
         return self._client.now()
 
     def cue(self, target: str | None = None, time: float | None = None) -> bool:
         return self._thread.is_alive() and bool(self._call(self._client.cue(target, time)))
+
+    def decide(self, target: str | None = None, time: float | None = None, *, timeout: float = 10.0) -> Event:
+        if self._thread.is_alive() and (
+            decision := self._call(self._client.decide(target, time, timeout=timeout))
+        ):
+            return decision
+        raise ConnectionError("The client is closed.")
 
     def poll(self) -> list[Event]:
         return (self._thread.is_alive() and self._call(self._client.poll())) or []

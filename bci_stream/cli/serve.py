@@ -1,12 +1,10 @@
-from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from bci_stream.cli import flags
-from bci_stream.cli.running import announce, playing, private_name, replay_ended, until_interrupted
+from bci_stream.cli.running import until_interrupted
 from bci_stream.errors import InputError
 from bci_stream.options import Decoding, Reading, Serving
 
@@ -20,21 +18,27 @@ def run(
         Argument(metavar="[MODEL]", help="A model made by `calibrate`. Default: the population model."),
     ] = None,
     replay: Annotated[Path | None, Option(metavar="FILE", help="Play a recording as the amplifier.")] = None,
+    simulate: Annotated[
+        bool, Option("--simulate", help="Use a simulated person, who imagines each cue's target.")
+    ] = False,
+    accuracy: Annotated[
+        float | None,
+        Option(metavar="P", help="How often the simulated person is decoded rightly. Real people: 0.6-0.8."),
+    ] = None,
     speed: flags.Speed = 1.0,
 ) -> None:
     """Decode live EEG, and send decisions to WebSocket subscribers."""
-    with until_interrupted(), ExitStack() as stack:
+    with until_interrupted():
+        from bci_stream.cli.serving import calibrated_on, replayer, serve, simulator
         from bci_stream.decoding.model import load_model
         from bci_stream.engine.self_paced import self_paced_of
-        from bci_stream.lsl.library import stay_on_loopback
-        from bci_stream.lsl.replay import Replay
-        from bci_stream.page.server import PageServer
         from bci_stream.recordings.read import open_recording
-        from bci_stream.service.outputs import open_outputs
-        from bci_stream.service.self_paced import SelfPacedListener
         from bci_stream.service.server import Door
-        from bci_stream.service.service import Service
 
+        if replay and simulate:
+            raise InputError("--replay and --simulate each take the amplifier's place. Give one of them.")
+        if accuracy is not None and not simulate:
+            raise InputError("--accuracy describes the simulated person. Add --simulate, or leave it out.")
         if replay and serving.record and replay.resolve() == serving.record.resolve():
             raise InputError(
                 f"{serving.record} is being replayed, so it would be lost. Record to another file."
@@ -43,17 +47,18 @@ def run(
             raise InputError("--rate, --events, --marker-column and --stream describe the file of --replay.")
         if model and decoding.channels:
             raise InputError("A model needs all its own channels. Give --channels to `calibrate` instead.")
-        door = Door(serving)
-        if replay:
-            stay_on_loopback()
-            reading = replace(reading, eeg=(name := reading.eeg or private_name("replay")))
-            stack.enter_context(
-                playing(Replay(open_recording(replay, reading), name, speed, on_end=replay_ended))
+        door, loaded = Door(serving), load_model(model) if model else None
+        if decoding.self_paced and loaded:
+            self_paced_of(loaded)
+        if simulate:
+            electrodes = loaded.signal.channels if loaded else decoding.channels
+            person = simulator(reading.eeg, speed, False, 1.0 if accuracy is None else accuracy, electrodes)
+            if decoding.self_paced and not loaded:  # the population model has no such mode
+                loaded = calibrated_on((), Reading(), decoding.channels)
+            serve(door, loaded, reading, decoding, person)
+        elif replay:
+            serve(
+                door, loaded, reading, decoding, replayer(open_recording(replay, reading), reading.eeg, speed)
             )
-        service = Service(load_model(model) if model else None, reading, decoding)
-        if decoding.self_paced and model:
-            self_paced_of(service.pipeline.model)
-        service.listen(*open_outputs(serving))
-        if decoding.self_paced:
-            service.listen(SelfPacedListener(service.pipeline, decoding.self_paced))
-        PageServer(service, door, lambda: announce(door)).serve_forever()
+        else:
+            serve(door, loaded, reading, decoding)

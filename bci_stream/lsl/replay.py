@@ -33,7 +33,7 @@ class Replay:
         check_speed(speed)
         self._recording, self._speed, self._loop, self._on_end = recording, speed, loop, on_end
         self._eeg = eeg_outlet(name, recording.channels, recording.rate, speed, _format(recording))
-        self._markers = marker_outlet(name)
+        self.name, self._markers = name, marker_outlet(name)
         self._stopped = threading.Event()
 
     def run(self, wait: bool = True) -> None:

@@ -35,6 +35,7 @@ class Status(Event):
         {"left": "left hand", "right": "right hand"},
         description="What the person must imagine for each answer: left hand, right hand or rest.",
     )
+    simulated: bool = Field(False, description="True if the EEG is the simulated person's.")
 
 
 class Hello(Status):
@@ -50,6 +51,7 @@ class Heartbeat(Event):
     type: Literal["heartbeat"] = "heartbeat"
     state: State
     time: float
+    simulated: bool = False
 
 
 class Cue(Event):
@@ -61,6 +63,7 @@ class Cue(Event):
     target: Label | None = Field(
         description="The answer that was asked for, if known. The decoder never sees it."
     )
+    request_id: str | None = Field(None, description="That of the request, if it had one.")
 
 
 class Gap(Event):
@@ -76,6 +79,7 @@ class Error(Event):
 
     type: Literal["error"] = "error"
     reason: str
+    request_id: str | None = Field(None, description="That of the refused request, if it had one.")
 
 
 class CueRequest(BaseModel):
@@ -88,6 +92,23 @@ class CueRequest(BaseModel):
         None, description="When the cue was shown, on the service's clock. Default: now."
     )
     target: Label | None = Field(None, description="The answer that is asked for, for scores and --learn.")
+    request_id: str | None = Field(
+        None,
+        max_length=64,
+        description="Any text. The `cue` or `error` that answers this request repeats it.",
+    )
+
+
+class _Named(BaseModel):
+    request_id: str = Field(max_length=64)
+
+
+def request_id_in(text: str | bytes) -> str | None:
+    """The `request_id` of a message, even if the rest of it is wrong."""
+    try:
+        return _Named.model_validate_json(text).request_id
+    except ValidationError:
+        return None
 
 
 def parse_request(text: str | bytes, typed: bool = True) -> CueRequest:

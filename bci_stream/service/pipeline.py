@@ -18,7 +18,7 @@ from bci_stream.options import Decoding, Reading
 from bci_stream.service.decoder import LiveDecoder
 from bci_stream.service.listener import Listener
 from bci_stream.service.messages import Cue, Heartbeat, Status
-from bci_stream.service.status import compose_status, is_news, log_news
+from bci_stream.service.status import SIMULATED, compose_status, is_news, log_news
 from bci_stream.sources.cues import CueMarkers
 from bci_stream.sources.markers import Label
 from bci_stream.sources.montage import find_channels, name_channels
@@ -59,10 +59,10 @@ class Pipeline:
         self.reading = replace(self.reading, channel_names=tuple(names))
         self.use_model(self._given)
 
-    def cue(self, time: float, target: Label | None = None) -> Cue:
+    def cue(self, time: float, target: Label | None = None, request_id: str | None = None) -> Cue:
         """Start a trial that has no marker."""
         self._tell("marker", Marker(time, self._markers.marker_for(target)))
-        return self._cue(time, target)
+        return self._cue(time, target, request_id)
 
     def publish(self, event: Event) -> None:
         self._seq = event.seq = self._seq + 1
@@ -110,7 +110,7 @@ class Pipeline:
                 self.publish(self.status.model_copy())
         if beat:
             self._next_beat = time + HEARTBEAT_SECONDS
-            self.publish(Heartbeat(state=self.status.state, time=time))
+            self.publish(Heartbeat(state=self.status.state, time=time, simulated=self.status.simulated))
 
     def _adopt(self, model: Model | None) -> None:
         self._given = model
@@ -127,16 +127,18 @@ class Pipeline:
             self._montage = source.labels
         return self.model
 
-    def _cue(self, time: float, target: Label | None) -> Cue:
+    def _cue(self, time: float, target: Label | None, request_id: str | None = None) -> Cue:
         self._cue_id += 1
-        self.publish(cue := Cue(cue_id=self._cue_id, cue_time=time, target=target))
+        self.publish(cue := Cue(cue_id=self._cue_id, cue_time=time, target=target, request_id=request_id))
         self.decoder.cue(cue)
         return cue
 
     def _compose(self) -> Status:
         link = self._link._replace(state="waiting", reason=self._misfit) if self._misfit else self._link
         warnings = [warning for listener in self.listeners if (warning := listener.warning)]
-        return compose_status(link, self.source, self.model, self.decoder.engine, warnings, self.clock())
+        status = compose_status(link, self.source, self.model, self.decoder.engine, warnings, self.clock())
+        status.simulated = (self.source.name if self.source else self.reading.eeg or "").startswith(SIMULATED)
+        return status
 
     def _tell(self, method: str, *arguments: Any) -> None:
         for listener in self.listeners:

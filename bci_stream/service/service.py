@@ -17,6 +17,7 @@ from bci_stream.service.listener import Listener
 from bci_stream.service.messages import Cue, CueRequest, Status
 from bci_stream.service.metrics import Metrics
 from bci_stream.service.pipeline import Pipeline
+from bci_stream.service.simulation import CueFollower
 
 if TYPE_CHECKING:
     from bci_stream.lsl.amplifier import SimulatedAmplifier
@@ -29,7 +30,7 @@ class TooManyCues(InputError):
 
 
 class Service:
-    """Its methods are for the event loop. `simulator` is the demo's amplifier, if that is the source."""
+    """Its methods are for the event loop. `simulator` is the simulated amplifier, if that is the source."""
 
     def __init__(
         self,
@@ -42,6 +43,8 @@ class Service:
         self.metrics = Metrics(self.pipeline, self.hub)
         self.acquisition = Acquisition(self.pipeline, reading)
         self.listen(self.hub, self.metrics)
+        if simulator:
+            self.listen(CueFollower(self.pipeline, simulator))
         self._allowance, self._asked = float(MAX_CUES_PER_SECOND), 0.0
         warm_up(self.pipeline.model, decoding.confidence)
 
@@ -75,12 +78,10 @@ class Service:
         if self._allowance < 1:
             raise TooManyCues(f"More than {MAX_CUES_PER_SECOND} cues a second. Send fewer.")
         self._allowance -= 1
-        if self.simulator and request.target:
-            self.simulator.imagine(request.target)
-        elif self.simulator:
+        if self.simulator:
             self.simulator.hold()
         time = now if request.time is None else request.time
-        return self.call(lambda: self.pipeline.cue(time, request.target))
+        return self.call(lambda: self.pipeline.cue(time, request.target, request.request_id))
 
 
 def warm_up(model: Model, confidence: float | None = None) -> None:

@@ -11,6 +11,7 @@ from bci_stream.service.messages import EegStream, Status
 log = logging.getLogger(__name__)
 
 RATE_TOLERANCE = 0.1
+SIMULATED = "simulated-"  # begins the name of the simulated person's stream, so that every reader can tell
 _ALWAYS_CHANGING = {"seq", "time", "effective_rate"}
 
 

@@ -9,7 +9,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from bci_stream.errors import InputError
 from bci_stream.limits import MAX_QUEUED_EVENTS, MAX_SUBSCRIBERS
 from bci_stream.service.hub import Subscriber
-from bci_stream.service.messages import Error, parse_request
+from bci_stream.service.messages import Error, parse_request, request_id_in
 from bci_stream.service.service import Service
 
 POLICY_VIOLATION, TRY_AGAIN_LATER = 1008, 1013
@@ -45,8 +45,10 @@ async def _send(socket: WebSocket, subscriber: Subscriber) -> None:
 
 async def _receive(service: Service, socket: WebSocket, subscriber: Subscriber) -> None:
     while (message := await socket.receive())["type"] == "websocket.receive":
+        text = message.get("text") or message.get("bytes") or ""
         try:
-            service.cue(parse_request(message.get("text") or message.get("bytes") or ""))
+            service.cue(parse_request(text))
         except InputError as error:
-            subscriber.put(Error(seq=service.hub.seq, reason=str(error)).model_dump_json())
+            refusal = Error(seq=service.hub.seq, reason=str(error), request_id=request_id_in(text))
+            subscriber.put(refusal.model_dump_json())
         await asyncio.sleep(0)  # a flood from one must not starve the others

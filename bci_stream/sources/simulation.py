@@ -5,9 +5,11 @@ the sources. Imagining a hand weakens the rhythms over the opposite hemisphere f
 source echo another after a fixed lag.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import butter, sosfilt
 
 from bci_stream.dsp.arrays import Floats
@@ -45,32 +47,39 @@ _WEAKENING = 0.55
 _LONGEST_LAG = 32
 
 
-def _nearness(width: float) -> Floats:
+def _nearness(channels: Sequence[str], width: float) -> Floats:
     """(channels, channels) Gaussian weights of the distance between electrodes, on the map of the head."""
-    places = np.array([position(name) for name in CHANNELS])
+    places = np.array([position(name) or (2.0 + index, 0.0) for index, name in enumerate(channels)])
     return np.exp(-((places[:, None] - places) ** 2).sum(axis=-1) / (2 * width**2))
 
 
 class SimulatedPerson:
-    """Generates EEG a chunk at a time."""
+    """Generates EEG a chunk at a time.
 
-    def __init__(self, seed: int = 0) -> None:
-        self._random = np.random.default_rng(seed)
+    accuracy: the share of trials that a good decoder gets right. Below 1, the person has lapses of a trial's
+        length, in which imagining leaves no trace and a decoder can only guess.
+    channels: the usual `CHANNELS`, and then any others.
+    """
+
+    def __init__(self, seed: int = 0, accuracy: float = 1.0, channels: Sequence[str] = CHANNELS) -> None:
+        self._random, self._luck = np.random.default_rng(seed), np.random.default_rng([seed, 1])
+        self._lapse_share, self._width = 2 * (1 - accuracy), len(channels)
+        self._lapses: dict[float, bool] = {}  # for each trial's length since imagining began
         self._filters = [_PINK, *(butter(2, band, "bandpass", output="sos", fs=RATE) for band, _ in _RHYTHMS)]
-        self._states = [np.zeros((len(sections), 2, len(CHANNELS))) for sections in self._filters]
-        self._past = np.zeros((_LONGEST_LAG, len(CHANNELS)))
-        self._conduction, self._patches = _nearness(0.15), _nearness(0.3)
+        self._states = [np.zeros((len(sections), 2, len(channels))) for sections in self._filters]
+        self._past = np.zeros((_LONGEST_LAG, len(channels)))
+        self._conduction, self._patches = _nearness(channels, 0.15), _nearness(channels, 0.3)
         self._imagining: Label | None = None
         self._elapsed = self._duration = 0.0
         self.read(round(2 * RATE))  # let the filters settle
 
-    def imagine(self, label: Label | None, seconds: float = IMAGERY_SECONDS) -> None:
-        """Imagine a hand from the next sample on, or rest. The rhythms stay weak for as long as it lasts."""
-        self._imagining, self._elapsed, self._duration = label, 0.0, seconds
+    def imagine(self, label: Label | None, seconds: float = IMAGERY_SECONDS, elapsed: float = 0.0) -> None:
+        """Imagine a hand for `seconds`, or rest. The next sample lies `elapsed` seconds after the start."""
+        self._imagining, self._elapsed, self._duration, self._lapses = label, elapsed, seconds, {}
 
     def read(self, count: int) -> Floats:
         """The next (count, channels) samples, in µV."""
-        noise = self._random.standard_normal((count, len(self._filters) + 1, len(CHANNELS)))
+        noise = self._random.standard_normal((count, len(self._filters) + 1, self._width))
         layers = []
         for index, sections in enumerate(self._filters):
             layer, self._states[index] = sosfilt(sections, noise[:, index], axis=0, zi=self._states[index])
@@ -83,7 +92,8 @@ class SimulatedPerson:
         times = self._elapsed + np.arange(count) / RATE
         self._elapsed += count / RATE
         if self._imagining:
-            planted, active = PLANTED[self._imagining], times < self._duration
+            planted, active = PLANTED[self._imagining], (times >= 0) & (times < self._duration)
+            active &= ~self._lapsed(times)
             leader, follower, quiet = map(CHANNELS.index, (planted.leader, planted.follower, planted.quiet))
             start, stop = planted.window
             weak = active & (start <= times) & (times < stop + self._duration - IMAGERY_SECONDS)
@@ -93,6 +103,13 @@ class SimulatedPerson:
                 np.sqrt(1 - _ECHO**2) * sources[active, follower] + _ECHO * echo[active]
             )
         return MICROVOLTS * (sources @ self._conduction + 0.15 * noise[:, -1])
+
+    def _lapsed(self, times: Floats) -> NDArray[np.bool_]:
+        stretches, index = np.unique(times // IMAGERY_SECONDS, return_inverse=True)
+        for stretch in stretches:
+            if stretch not in self._lapses:
+                self._lapses[stretch] = self._luck.random() < self._lapse_share
+        return np.array([self._lapses[stretch] for stretch in stretches], bool)[index]
 
 
 def simulate(trials: int = 40, seed: int = 0, rest: float = 2.0) -> Recording:

@@ -5,7 +5,7 @@ from live import running, unique
 
 from bci_stream.cli.running import playing
 from bci_stream.decoding.default.population import population_model
-from bci_stream.lsl import amplifier
+from bci_stream.lsl.amplifier import SimulatedAmplifier
 from bci_stream.options import Tuning
 from bci_stream.service.self_paced import SelfPacedListener
 
@@ -21,13 +21,9 @@ def model():
 
 
 @pytest.fixture
-def eeg(monkeypatch):
-    """A simulated amplifier, at eight times life, that gives no cues of its own. `name` is its stream's."""
-    monkeypatch.setattr(amplifier, "HOLD_SECONDS", 3600)
-    simulated = amplifier.SimulatedAmplifier(name := unique(), speed=8)
-    simulated.name = name
-    simulated.hold()
-    with playing(simulated):
+def eeg():
+    """A simulated amplifier, at eight times life, that gives no cues of its own."""
+    with playing(simulated := SimulatedAmplifier(unique(), speed=8, cues=False)):
         yield simulated
 
 

@@ -1,15 +1,28 @@
-"""relay.py sync|async URL OPTIONS: prints a client's events as JSON, and sends a cue for each line read."""
+"""relay.py sync|async URL OPTIONS: prints a client's events as JSON, and sends a cue for each line read.
+
+A line with `decide` takes a turn, whose end is printed as `decided` or `failed`.
+"""
 
 import asyncio
 import json
 import sys
 import threading
+from contextlib import contextmanager
 
 from bci_stream import AsyncClient, Client
 
 
 def show(client, event):
-    print(json.dumps({**event, "now": client.now()}), flush=True)
+    line = json.dumps({**event, "now": client.now(), "steering": client.steering})
+    print(line + "\n", end="", flush=True)  # in one piece, since two threads print
+
+
+@contextmanager
+def showing_failure(client):
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        show(client, {"type": "failed", "name": type(error).__name__, "reason": str(error)})
 
 
 def on_lines(act):
@@ -17,16 +30,26 @@ def on_lines(act):
 
 
 def relay(url, options):
+    def send(cue):
+        with showing_failure(client):
+            if cue.pop("decide", False):
+                show(client, client.decide(**cue) | {"type": "decided"})
+            elif not client.cue(**cue):
+                show(client, {"type": "unsent"})
+
     with Client(url, **options) as client:
-        on_lines(lambda cue: client.cue(**cue) or show(client, {"type": "unsent"}))
+        on_lines(send)
         for event in client:
             show(client, event)
 
 
 async def relay_async(url, options):
     async def send(cue):
-        if not await client.cue(**cue):
-            show(client, {"type": "unsent"})
+        with showing_failure(client):
+            if cue.pop("decide", False):
+                show(client, await client.decide(**cue) | {"type": "decided"})
+            elif not await client.cue(**cue):
+                show(client, {"type": "unsent"})
 
     async with AsyncClient(url, **options) as client:
         loop = asyncio.get_running_loop()

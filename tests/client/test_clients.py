@@ -68,6 +68,40 @@ def test_a_cue_on_the_services_clock_gets_its_decision(streaming):
             assert client.next("decision", cue_id=cue["cue_id"])["label"] in ("left", "right")
 
 
+def test_each_turn_gets_its_own_decision_among_other_clients(streaming):
+    with relays(streaming.url) as clients:
+        for client in clients:
+            client.next("live")
+        times = [now() + 1 - 0.2 * number for number in range(len(clients))]  # answered in reverse order
+        for client, time in zip(clients, times, strict=True):
+            client.cue(decide=True, target="left", time=time, timeout=PATIENCE)
+        for client, time in zip(clients, times, strict=True):
+            decision = client.next("decided")
+            assert decision["cue_time"] == time and decision["label"] in ("left", "right")
+            client.cue(decide=True, target="up", timeout=PATIENCE)
+            assert "target" in client.next("failed", name="ValueError")["reason"]
+            client.cue(decide=True, time=now() + 600, timeout=0.1)
+            client.next("failed", name="TimeoutError")
+
+
+def test_a_first_turn_waits_for_the_service_and_later_ones_fail_with_it(model, eeg):
+    with running(model) as served, relays(served.url) as clients:
+        for client in clients:
+            client.next("hello")
+            client.cue(decide=True, timeout=0.1)
+            assert "EEG stream" in client.next("failed", name="TimeoutError")["reason"]
+            client.cue(decide=True, timeout=PATIENCE)
+        served.service.acquisition.finder.choose(eeg.name)
+        for client in clients:
+            assert client.next("decided")["label"]
+            client.cue(decide=True, time=(time := now() + 600), timeout=PATIENCE)
+            client.next("cue", cue_time=time)
+        hub = served.service.hub
+        hub.loop.call_soon_threadsafe(lambda: [setattr(each, "dropped", True) for each in hub.subscribers])
+        for client in clients:
+            client.next("failed", name="ConnectionError")
+
+
 def test_a_stall_is_a_stop(streaming, eeg):
     with relays(streaming.ws_url) as clients:
         for client in clients:

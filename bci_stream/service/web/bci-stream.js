@@ -8,6 +8,7 @@ const EVENTS = "/v1/events";
 const RETRY_MS = 500;
 const OPEN_MS = 5000;
 const CLOCK_READINGS = 20;
+const LONGEST_TIMER_MS = 2 ** 31 - 1; // a longer one would fire at once
 
 const seconds = () => performance.now() / 1000;
 
@@ -23,6 +24,8 @@ export class Client {
   live = false;
   /** The latest "hello" or "status". */
   status = null;
+  /** The latest steering value, from -1 (left) to 1 (right). Null while there is none to act on. */
+  steering = null;
 
   #url;
   #timeout;
@@ -35,6 +38,8 @@ export class Client {
   #seq;
   #reason;
   #closed = false;
+  #begun = false; // it has been live
+  #turns = new Set(); // the calls of `decide` that wait
 
   /** `timeout` is the silence, in seconds, that counts as a lost service. */
   constructor(url = "http://127.0.0.1:8000", { token, timeout = 1.5 } = {}) {
@@ -53,9 +58,42 @@ export class Client {
 
   /** Start a trial. False if there is no connection: a cue is never kept for later. */
   cue({ target, time } = {}) {
-    if (this.#socket?.readyState !== WebSocket.OPEN) return false;
-    this.#socket.send(JSON.stringify({ type: "cue", target, time }));
-    return true;
+    return this.#send({ target, time });
+  }
+
+  /**
+   * Start a trial, and resolve to its decision. A new client first waits until the service is live.
+   * Rejects with an Error named "TimeoutError" after `timeout` seconds, "ConnectionError" if there is no
+   * connection or it is lost, and "CueError" if the service refuses the cue.
+   */
+  decide({ target, time, timeout = 10 } = {}) {
+    return new Promise((resolve, reject) => {
+      const id = `${Math.random().toString(36).slice(2)}${Math.random().toString(36).slice(2)}`;
+      const late = () => turn.fail("TimeoutError", `No decision came in ${timeout} s. ${this.#reason ?? ""}`.trim());
+      const timer = setTimeout(late, Math.min(timeout * 1000, LONGEST_TIMER_MS));
+      const end = (settle, answer) => {
+        clearTimeout(timer);
+        this.#turns.delete(turn);
+        settle(answer);
+      };
+      const turn = {
+        sent: false,
+        fail: (name, message) => end(reject, Object.assign(new Error(message), { name })),
+        send: () => {
+          turn.sent = this.#send({ target, time, request_id: id });
+          if (!turn.sent) turn.fail("ConnectionError", `There is no connection to bci-stream at ${this.#url.host}.`);
+        },
+        hear: (event) => {
+          if (event.type === "live" && !turn.sent) turn.send();
+          else if (event.type === "refused") turn.fail("ConnectionError", event.reason);
+          else if (event.type === "cue" && event.request_id === id) turn.cueId = event.cue_id;
+          else if (event.type === "error" && event.request_id === id) turn.fail("CueError", event.reason);
+          else if (event.type === "decision" && event.cue_id === turn.cueId) end(resolve, event);
+        },
+      };
+      this.#turns.add(turn);
+      if (this.#begun || this.#closed) turn.send();
+    });
   }
 
   /** The service's clock in seconds, now or at a `performance.now()` time. Null before it has answered. */
@@ -67,7 +105,13 @@ export class Client {
   close() {
     this.#closed = true;
     this.#hangUp();
-    this.live = false;
+    [this.live, this.steering] = [false, null];
+  }
+
+  #send(cue) {
+    if (this.#socket?.readyState !== WebSocket.OPEN) return false;
+    this.#socket.send(JSON.stringify({ type: "cue", ...cue }));
+    return true;
   }
 
   #connect() {
@@ -92,6 +136,8 @@ export class Client {
 
     this.#seq = event.seq ?? this.#seq;
     if (event.type === "hello") [this.#instance, this.#offsets] = [event.instance, []];
+    if (event.type === "hello" && event.simulated) console.warn("bci-stream's EEG is simulated.");
+    if (event.type === "steering") this.steering = this.live ? event.value : null;
     if (event.type === "hello" || event.type === "heartbeat") {
       this.#offsets = [event.time - this.#heard, ...this.#offsets].slice(0, CLOCK_READINGS);
     }
@@ -120,6 +166,10 @@ export class Client {
     const socket = this.#socket;
     clearTimeout(this.#timer);
     this.#socket = this.#heard = null;
+    for (const turn of this.#turns) {
+      // A decision that is replayed later would be too old to act on.
+      if (turn.sent || this.#closed) turn.fail("ConnectionError", "The connection to bci-stream ended first.");
+    }
     if (!socket) return;
     socket.onmessage = socket.onclose = socket.onerror = null;
     socket.close();
@@ -129,11 +179,14 @@ export class Client {
   #become(reason) {
     if (reason === this.#reason) return;
     [this.#reason, this.live] = [reason, reason === null];
+    if (this.live) this.#begun = true;
+    else this.steering = null;
     this.#emit(this.live ? { type: "live" } : { type: "stop", reason });
   }
 
   /** Returns whether anyone listens to this very type. */
   #emit(event) {
+    for (const turn of [...this.#turns]) turn.hear(event);
     const listeners = [...this.#listeners].filter(({ type }) => type === event.type || type === "*");
     for (const { callback } of listeners) {
       try {

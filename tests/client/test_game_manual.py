@@ -1,0 +1,95 @@
+"""The examples of docs/games.md, run as they stand against one `serve --simulate`."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from live import PATIENCE, run, serving
+
+import bci_stream
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "games.md").read_text()
+BLOCKS = re.findall(r"^```(\w+)\n(.*?)^```", MANUAL, re.S | re.M)
+
+
+def example(language, word):
+    (code,) = (code for kind, code in BLOCKS if kind == language and word in code)
+    return code
+
+
+def arguments(word):
+    """Those of the manual's command that has this word."""
+    (line,) = (line for line in example("sh", word).splitlines() if word in line)
+    return shlex.split(line, comments=True)[1:]
+
+
+def output(*command, cwd=None):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=PATIENCE)
+    assert done.returncode == 0, done.stderr
+    assert "simulated" in done.stderr
+    return done.stdout
+
+
+def python(served, word):
+    return output(sys.executable, "-c", example("python", word).replace("http://127.0.0.1:8000", served.url))
+
+
+@pytest.fixture(scope="module")
+def served():
+    with serving(*arguments("--accuracy"), "--accuracy", 1, "--speed", 8) as served:
+        yield served
+
+
+def test_the_examples_are_short():
+    assert max(len(code.splitlines()) for _, code in BLOCKS) <= 20
+
+
+def test_the_first_program(served):
+    assert python(served, "for target") == "Imagine left\nleft\nImagine right\nright\n"
+
+
+def test_the_asyncio_program(served):
+    assert python(served, "asyncio") == "left\n"
+
+
+@pytest.mark.skipif(not shutil.which("node"), reason="needs Node")
+def test_the_javascript_program(served, tmp_path):
+    (tmp_path / "package.json").write_text('{"type": "module"}')
+    (tmp_path / "bci-stream.js").write_text(served.request("GET", "/bci-stream.js").text)
+    (tmp_path / "game.js").write_text(example("js", "decide").replace("http://127.0.0.1:8000", served.url))
+    assert output("node", "--experimental-websocket", "game.js", cwd=tmp_path).endswith("left\n")
+
+
+def test_it_says_that_it_is_simulated_and_gives_no_cue_of_its_own(served):
+    served.process.expect("This person is simulated")
+    served.wait_for("streaming")
+    with served.subscribe() as events:
+        hello = events.next("hello")
+        assert events.next("heartbeat", time=lambda time: time > hello["time"] + 1)["simulated"]
+    assert hello["simulated"] and "simulated" in hello["eeg"]["name"] and hello["markers"] is None
+    assert "cue" not in {event["type"] for event in events.seen}
+
+
+def test_the_person_waits_for_a_cue_that_lies_ahead(served):
+    served.wait_for("streaming")
+    with bci_stream.Client(served.url, timeout=PATIENCE) as client:
+        client.cue("left", (began := served.health()["time"]) + 0.6)
+        assert client.decide("right", began + 1.3).label == "right"
+        assert [event.label for event in client.poll() if event.type == "decision"] == ["left", "right"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--accuracy", 0.7], "Add --simulate"),
+        (["--simulate", "--accuracy", 70], "between 0.5"),
+        (["--simulate", "--replay", "a.edf"], "one of them"),
+    ],
+)
+def test_options_that_do_not_go_together(options, message):
+    result = run("serve", "--port", 0, *options)
+    assert result.returncode == 2 and message in result.stderr
