@@ -9,6 +9,7 @@ METHODS = {
     "ar-entropy": "bci_stream.calibration.methods.ar_entropy:ArEntropy",
     "csp": "bci_stream.calibration.methods.csp:Csp",
     "riemann": "bci_stream.calibration.methods.riemann:Riemann",
+    "pooled-riemann": "bci_stream.calibration.methods.pooled_riemann:PooledRiemann",
     "granger-rcsp": "bci_stream.calibration.methods.granger_rcsp:GrangerRcsp",
     "phase-lag": "bci_stream.calibration.methods.phase_lag:PhaseLag",
 }

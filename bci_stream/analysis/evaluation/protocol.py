@@ -13,6 +13,7 @@ from bci_stream.analysis.evaluation.scoring import score_person
 from bci_stream.analysis.evaluation.split import split_in_time
 from bci_stream.calibration.calibrate import fit_model
 from bci_stream.calibration.default.recipe import Default
+from bci_stream.calibration.population_recipe import PopulationRecipe
 from bci_stream.calibration.prepare import check_distinct
 from bci_stream.calibration.recipe_file import load_recipe
 from bci_stream.decoding.default.population import Population
@@ -108,7 +109,7 @@ def cause(error: Exception) -> str:
 
 def _population_of(settings: dict[str, Any]) -> Population | None:
     recipe = load_recipe(settings["method"], settings)
-    return recipe.population_file if isinstance(recipe, Default) else None
+    return recipe.population_file if isinstance(recipe, Default | PopulationRecipe) else None
 
 
 def _cues(recording: Recording, markers: MarkerMap) -> list[tuple[float, str]]:

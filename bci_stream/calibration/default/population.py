@@ -7,6 +7,7 @@ import numpy as np
 
 from bci_stream.calibration.default.fusion import Belief, fuse, shares_of
 from bci_stream.calibration.default.measured import Measured, half_difference, measure, spread_within
+from bci_stream.calibration.methods.pooled_riemann import centred_tangents
 from bci_stream.calibration.prepare import prepare
 from bci_stream.calibration.recipe_file import load_recipe
 from bci_stream.decoding.covariance import covariance, spectral, typical
@@ -16,6 +17,7 @@ from bci_stream.decoding.default.prior import mirror_order, mirrored
 from bci_stream.decoding.default.slots import by_span
 from bci_stream.decoding.default.timings import Lags, Windows
 from bci_stream.decoding.signal import Signal
+from bci_stream.decoding.tangent_pool import POOL_BANDS, TangentPool
 from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.options import Reading
@@ -39,6 +41,7 @@ class Member:
     lag_spread: Floats
     window_spread: Floats
     fingerprints: tuple[str, ...]
+    tangent_pool: TangentPool  # on the motor electrodes
 
 
 def study(recordings: Sequence[Recording], reading: Reading) -> Member:
@@ -52,6 +55,7 @@ def study(recordings: Sequence[Recording], reading: Reading) -> Member:
         lags=half_difference(measured.lags, trials.labels),
         entropies=half_difference(measured.entropies, trials.labels),
     )
+    broadband = trials.with_signal(trials.signal.changed(channels=motor, bands=POOL_BANDS))
     return Member(
         signal=trials.signal,
         covariance=typical(np.array([covariance(epoch) for epoch in trials.epochs])),
@@ -61,6 +65,7 @@ def study(recordings: Sequence[Recording], reading: Reading) -> Member:
         lag_spread=spread_within(Lags, measured.lags, trials.labels),
         window_spread=spread_within(Windows, by_span(measured.entropies), trials.labels),
         fingerprints=tuple(fingerprint(each, each.channels.index(motor[0])) for each in trials.recordings),
+        tangent_pool=TangentPool.of(centred_tangents(broadband)[0], trials.labels),
     )
 
 
@@ -89,6 +94,7 @@ def pool(members: Sequence[Member]) -> Population:
         "gains": tuple(gains.tolist()),
         "shares": shares_of(dict(zip(("population", "lags", "entropy"), (held_out * gains).T, strict=True))),
         "accuracy": float(np.mean((held_out @ gains > 0) == truth)),
+        "tangent_pool": TangentPool.joined([_pool_on(member, motor) for member in members]),
     }
     return _average(signal, motor, members, parts).model_copy(update=fitted)
 
@@ -116,6 +122,15 @@ def _on_montage(member: Member, channels: Sequence[str], motor: Sequence[str]) -
     )
     logs = spectral(np.log, member.covariance[:, every][:, :, every])
     return logs, member.contrast.seen_through(whitened_mixing(member.covariance, targets, sources))
+
+
+def _pool_on(member: Member, motor: Sequence[str]) -> TangentPool:
+    """A person's tangent pool, carried over to the electrodes that everyone has."""
+    targets, sources = (
+        [member.signal.channels.index(name) for name in names] for names in (motor, member.motor)
+    )
+    mixing = whitened_mixing(member.covariance.mean(axis=0, keepdims=True), targets, sources)
+    return member.tangent_pool.seen_through(mixing[0])
 
 
 def _average(

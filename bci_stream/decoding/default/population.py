@@ -19,6 +19,7 @@ from bci_stream.decoding.model import Model
 from bci_stream.decoding.model_file import damaged, read_part, write_part
 from bci_stream.decoding.parts import FloatArray, Part
 from bci_stream.decoding.signal import Signal
+from bci_stream.decoding.tangent_pool import TangentPool
 from bci_stream.errors import InputError
 from bci_stream.sources import montage
 from bci_stream.sources.recording import Recording
@@ -52,6 +53,7 @@ class Population(Part):
     trials: int
     accuracy: float | None = None  # on people held out, with no calibration
     fingerprints: tuple[str, ...]  # of the training recordings
+    tangent_pool: TangentPool | None = None  # on the motor electrodes, for the recipe `pooled-riemann`
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -67,6 +69,8 @@ class Population(Part):
         )
         if motor > MOST_CHANNELS or any(array.shape != shape for array, shape in shapes):
             raise ValueError("its arrays do not match its electrodes, bands and window")
+        if self.tangent_pool and self.tangent_pool.mean.shape != (motor * (motor + 1) // 2,):
+            raise ValueError("its pool does not match its electrodes")
         return self
 
     def includes(self, recording: Recording) -> bool:

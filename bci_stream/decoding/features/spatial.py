@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from bci_stream.decoding.covariance import sample_covariance
+from bci_stream.decoding.covariance import sample_covariance, spectral
 from bci_stream.decoding.decoder import Learned
 from bci_stream.decoding.features.base import (
     MAX_WORKING_VALUES,
@@ -71,16 +71,27 @@ class TangentFeatures(Features):
         return bands * channels * (channels + 1) // 2
 
     def compute(self, epochs: Floats) -> Floats:
-        powers, axes = np.linalg.eigh(self.whiteners @ oas_covariances(epochs) @ self.whiteners)
-        logs = (axes * np.log(np.maximum(powers, POWER_FLOOR))[..., None, :]) @ axes.swapaxes(-1, -2)
-        rows, columns = np.triu_indices(self.shape[1])
-        return (logs[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))).reshape(len(epochs), -1)
+        return tangent_vectors(self.whiteners, oas_covariances(epochs))
 
     def describe(self, signal: Signal, strengths: Floats) -> Learned:
         rows, columns = np.triu_indices(self.shape[1])
         best = strongest_first(strengths)[:5] % len(rows)
         names = (f"{signal.channels[rows[n]]}-{signal.channels[columns[n]]}" for n in best)
         return Learned(notes=[f"The covariances that differ most between the classes: {', '.join(names)}"])
+
+
+def tangent_vectors(whiteners: Floats, covariances: Floats) -> Floats:
+    """(trials, bands, channels, channels) covariances C to the (trials, features) entries of log(W C W)."""
+    logs = spectral(
+        lambda powers: np.log(np.maximum(powers, POWER_FLOOR)), whiteners @ covariances @ whiteners
+    )
+    return upper_triangle(logs).reshape(len(covariances), -1)
+
+
+def upper_triangle(matrices: Floats) -> Floats:
+    """Symmetric matrices as vectors of the same length: the entries off the diagonal are multiplied by √2."""
+    rows, columns = np.triu_indices(matrices.shape[-1])
+    return matrices[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
 
 
 def oas_covariances(epochs: Floats) -> Floats:
