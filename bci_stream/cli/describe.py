@@ -23,6 +23,9 @@ def say_calibration(model: Model) -> None:
     say(f"Markers   {model.markers}")
     if model.pair != HANDS:
         say("Imagine   {left} for left, {right} for right".format(**model.imagine))
+    if model.taught:
+        since = ", after the calibration below" if summary else ""
+        say(f"Learned   from {model.taught} labelled trials while deciding{since}")
     if summary is None:
         return
     say(f"Files     {', '.join(summary.files)}{' (simulated EEG)' * summary.simulated}")

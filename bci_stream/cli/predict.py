@@ -1,9 +1,11 @@
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
 from bci_stream.cli import flags
+from bci_stream.cli.learning import SaveModel, check_learning, save_learned
 from bci_stream.cli.output import complain, say, say_json
 from bci_stream.errors import InputError
 from bci_stream.options import Decoding, Reading
@@ -12,29 +14,47 @@ from bci_stream.options import Decoding, Reading
 def run(
     reading: Annotated[Reading, flags.FILE | flags.CUES],
     decoding: Annotated[Decoding, flags.DECODING | flags.SELF_PACED],
-    model: Annotated[Path, Argument(metavar="MODEL", help="A model made by `calibrate`.")],
+    model: Annotated[
+        Path,
+        Argument(metavar="MODEL", help="A model made by `calibrate`, or `population` for no calibration."),
+    ],
     files: flags.Files,
+    save_model: SaveModel = None,
+    overwrite: flags.Overwrite = False,
     json: flags.Json = False,
 ) -> None:
     """Decide each cue of some recordings, exactly as the live service would."""
     from bci_stream.cli.describe import decision_line
     from bci_stream.cli.self_paced import say_runs
     from bci_stream.cli.warnings import warn_if_seen
+    from bci_stream.decoding.default.population import population_model
     from bci_stream.decoding.model import load_model
-    from bci_stream.engine.predict import predict_recordings
+    from bci_stream.engine.predict import learn_from, predict_recordings
     from bci_stream.engine.self_paced_scoring import predict_self_paced
     from bci_stream.recordings.read import open_all
+    from bci_stream.sources.montage import name_channels
 
     if decoding.self_paced and decoding != Decoding(self_paced=decoding.self_paced):
         raise InputError(
             "--learn, --no-adapt and --confidence are for cued trials. Drop them or --self-paced."
         )
-    loaded = load_model(model).named(reading.channel_names)
-    recordings = (warn_if_seen(loaded, each) for each in open_all(files, reading))
+    opened = iter(open_all(files, reading))
+    if model == Path("population") and not model.is_file():
+        opened = chain([first := next(opened)], opened)
+        loaded = population_model(name_channels(first.channels, reading.channel_names))
+    else:
+        loaded = load_model(model)
+    loaded = loaded.named(reading.channel_names)
+    check_learning(loaded, decoding, save_model, files, overwrite)
+    recordings = (warn_if_seen(loaded, each) for each in opened)
     if decoding.self_paced:
         say_runs(predict_self_paced(loaded, recordings, reading, decoding.self_paced), json)
         return
-    predictions = predict_recordings(loaded, recordings, reading, decoding)
+    if save_model:
+        predictions, learned = learn_from(loaded, recordings, reading, decoding)
+        save_learned(learned, save_model, overwrite)
+    else:
+        predictions = predict_recordings(loaded, recordings, reading, decoding)
     for file, decision, truth in predictions:
         if json:
             say_json({**decision.model_dump(), "file": file, "truth": truth})

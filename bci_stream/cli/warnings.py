@@ -11,6 +11,8 @@ def warn_if_seen(model: Model, recording: Recording) -> Recording:
     shipped = model.recipe.get("population", "shipped") == "shipped" and "population" in model.learned.weights
     if model.calibration and recording.name in model.calibration.files:
         complain(f"Warning: a file named {recording.name} calibrated the model, which flatters this score.")
+    elif recording.name in model.taught_files:
+        complain(f"Warning: the model learned from a file named {recording.name}, which flatters this score.")
     elif shipped and load_population().includes(recording):
         complain(f"Warning: the population model was trained on {recording.name}, which flatters this score.")
     return recording

@@ -5,7 +5,7 @@ the signal's unit: multiplying the whole stream by a constant changes nothing.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import BaseModel
 
@@ -77,9 +77,15 @@ class Session(ABC):
     def open(self, snapshot: Any) -> Trial:
         """Begin a trial from the last snapshot before its epoch, so that a late marker changes nothing."""
 
+    def learned(self) -> "Decoder | None":
+        """A decoder that starts where this session stands, or None if no trial has taught it anything."""
+        return None
+
 
 class Decoder(Part):
     """Fitted parameters that turn epochs into scores."""
+
+    learns: ClassVar[bool] = False  # whether true labels can teach its sessions
 
     @abstractmethod
     def start(self, signal: Signal, adapt: bool = True) -> Session:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import Field, JsonValue, PositiveFloat
+from pydantic import Field, JsonValue, NonNegativeInt, PositiveFloat
 
 from bci_stream.decoding.decoder import BLOCK_SECONDS, Decoder, Learned
 from bci_stream.decoding.model_file import damaged, read_part, write_part
@@ -13,6 +13,7 @@ from bci_stream.decoding.parts import Part, plain
 from bci_stream.decoding.self_paced import SelfPaced
 from bci_stream.decoding.signal import Signal
 from bci_stream.decoding.summary import Summary
+from bci_stream.errors import InputError
 from bci_stream.options import HANDS, Pair
 from bci_stream.sources.markers import LABELS, Label, MarkerMap
 from bci_stream.sources.pairs import task_in_words, tasks_of, usual_answers
@@ -33,6 +34,8 @@ class Model(Part):
     calibration: Summary | None = None  # None for the population model
     self_paced: SelfPaced | None = None  # None if the recordings had too little rest
     pair: Pair = HANDS  # the tasks that give the answers left and right
+    taught: NonNegativeInt = 0  # how many labelled trials it has learned from since `calibration`
+    taught_files: tuple[str, ...] = ()  # the recordings that held them, where known
 
     @property
     def markers(self) -> MarkerMap:
@@ -51,6 +54,13 @@ class Model(Part):
         """This model for a source with no labels whose first channels have these names, if any are given."""
         return self.model_copy(update={"channel_names": tuple(channel_names)}) if channel_names else self
 
+    def check_learns(self) -> None:
+        if not self.decoder.learns:
+            raise InputError(
+                f"A model of the `{self.recipe.get('method')}` recipe cannot learn from more trials. "
+                "Calibrate with the `default` recipe."
+            )
+
     def describe(self) -> dict[str, Any]:
         """What was learned, as plain JSON values."""
         return {
@@ -64,6 +74,7 @@ class Model(Part):
             "pair": self.pair,
             "imagine": self.imagine,
             "calibration": plain(self.calibration),
+            "taught": self.taught,
             "self_paced": self.self_paced and self.self_paced.describe(),
             **self.learned.model_dump(mode="json"),
         }

@@ -19,7 +19,7 @@ from bci_stream.recordings.saving import save_bytes
 from bci_stream.recordings.text import unreadable
 
 FORMAT = "bci-stream model"
-VERSION = 1  # raise it with any kind or field that earlier releases cannot read
+VERSION = 2  # raise it with any kind or field that earlier releases cannot read
 _INDEX = "model.json"
 _MAX_INDEX_BYTES = 4 * 2**20  # parsed, JSON takes up to 30 times its size
 _ARRAY_TYPES = ("<f8", "<i8")  # a narrower type would grow past the size limit when loaded

@@ -54,6 +54,7 @@ class Engine:
             )
         self._decided: OrderedDict[int, Trial] = OrderedDict()
         self._cue_id = self._seq = 0
+        self.taught = 0  # how many trials `teach` has learned from
         self._begin(model.signal.channels if channels is None else channels, rate or model.signal.rate)
 
     def push(self, samples: ArrayLike, stamps: ArrayLike | None = None) -> list[Decision | Progress]:
@@ -100,8 +101,19 @@ class Engine:
         """Learn from the true class of a cue that was just decided. Never needed for decoding."""
         if label not in LABELS:
             raise InputError(f"A label is left or right, not {label!r}.")
-        if trial := self._decided.pop(cue_id, None):
+        if (trial := self._decided.pop(cue_id, None)) and self.model.decoder.learns:
             trial.learn(label)
+            self.taught += 1
+
+    def learned_model(self) -> Model:
+        """A new model that holds what `teach` has taught so far. The engine goes on as before."""
+        self.model.check_learns()
+        if (decoder := self._session.learned()) is None:
+            raise InputError(
+                "Nothing was learned, so there is no new model. "
+                "Learning needs cues that name their hand, and trials that are decided at full length."
+            )
+        return self.model.model_copy(update={"decoder": decoder, "taught": self.model.taught + self.taught})
 
     @property
     def bad_channels(self) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Running recordings through the engine."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,22 @@ def predict_recordings(
     model: Model, recordings: Iterable[Recording], reading: Reading, decoding: Decoding
 ) -> list[Prediction]:
     """Play recordings in order to one engine, whose adaptation carries over from each to the next."""
+    return _play_all(model, recordings, reading, decoding)[0]
+
+
+def learn_from(
+    model: Model, recordings: Iterable[Recording], reading: Reading, decoding: Decoding
+) -> tuple[list[Prediction], Model]:
+    """The predictions of `predict_recordings` while it learns, and the model that it ends with."""
+    model.check_learns()
+    predictions, engine = _play_all(model, recordings, reading, replace(decoding, learn=True))
+    files = tuple(dict.fromkeys([*model.taught_files, *(each.file for each in predictions)]))
+    return predictions, (engine or Engine(model)).learned_model().model_copy(update={"taught_files": files})
+
+
+def _play_all(
+    model: Model, recordings: Iterable[Recording], reading: Reading, decoding: Decoding
+) -> tuple[list[Prediction], Engine | None]:
     engine, predictions = None, []
     for recording in recordings:
         with about(recording.name):
@@ -66,7 +83,7 @@ def predict_recordings(
             for event, truth in play(engine, recording, markers, decoding.learn)
             if isinstance(event, Decision)
         ]
-    return predictions
+    return predictions, engine
 
 
 def play(

@@ -31,6 +31,7 @@ class LiveDecoder:
         self._reading, self._decoding, self._publish, self._clock = reading, decoding, publish, clock
         self._kept: Engine | None = None  # holds its adaptation while the amplifier is away
         self.engine: Engine | None = None
+        self.learning = decoding.learn  # whether each cue's target is taught after its decision
         self.pending: dict[int, Cue] = {}
         self._speed, self._absence = 1.0, "no EEG stream is connected"
 
@@ -75,6 +76,10 @@ class LiveDecoder:
             overdue = (self._clock() - self._decoding.max_age) * self._speed
             self._send(self.engine.flush(f"its EEG is over {self._decoding.max_age:g} s late", overdue))
 
+    def learned_model(self) -> Model | None:
+        """The model with what it has learned so far, or None if it has learned nothing."""
+        return self._kept.learned_model() if self._kept and self._kept.taught else None
+
     @property
     def samples_wanted(self) -> float:
         return self.engine.samples_wanted if self.engine else math.inf
@@ -95,7 +100,7 @@ class LiveDecoder:
         cue = self.pending.pop(decision.cue_id)
         decision.cue_time = cue.cue_time
         self._publish(decision)
-        if self._decoding.learn and cue.target and self.engine:
+        if self.learning and cue.target and self.engine:
             self.engine.teach(cue.cue_id, cue.target)
 
     def _refuse(self, cue_id: int, reason: str) -> None:

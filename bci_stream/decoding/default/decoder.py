@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bci_stream.decoding.centring import CARRIED_BLOCKS, Centre
-from bci_stream.decoding.covariance import covariance, inverse_root
+from bci_stream.decoding.covariance import covariance, inverse_root, spectral
 from bci_stream.decoding.decoder import Decoder, Learned, Session, Trial
 from bci_stream.decoding.default.prior import Prior
 from bci_stream.decoding.default.slots import Slot, slot_edges, spans
@@ -25,6 +25,7 @@ class DefaultDecoder(Decoder):
     """A linear function of each slot's tangent, lagged cosines and entropies."""
 
     kind = "default-decoder"
+    learns = True
 
     picks: IntArray  # the signal's channels that are decoded
     reference: FloatArray  # (bands, picks, picks): the covariance that centring starts from
@@ -86,6 +87,12 @@ class _Session(Session):
 
     def open(self, snapshot: _State) -> Trial:
         return _Trial(self, snapshot)
+
+    def learned(self) -> Decoder | None:
+        if self.weights is self.decoder.weights:
+            return None
+        reference = spectral(lambda values: values**-2, self.centre.whitener)
+        return self.decoder.model_copy(update={"weights": self.weights, "reference": reference})
 
 
 class _Trial(Trial):
