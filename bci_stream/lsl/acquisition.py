@@ -4,6 +4,7 @@ import logging
 import math
 import queue
 import threading
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats
 from bci_stream.lsl.finder import Finder, Found
-from bci_stream.lsl.inlet import Inlet, Lost
+from bci_stream.lsl.inlet import Chunk, EegInlet, Inlet, Lost
 from bci_stream.lsl.library import now
 from bci_stream.options import Reading
 from bci_stream.sources.recording import Marker
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 
 BATCH_SECONDS = 0.04  # samples that no decision waits for are gathered this long, which saves most of the CPU
 STALL_SECONDS = 0.7  # an OpenBCI board pauses for up to 0.5 s
+MOST_FAILURES = 5  # within FAILURE_SECONDS; after that, connecting again is no cure
+FAILURE_SECONDS = 60.0
 STOPPING = "the service is stopping"
 
 State = Literal["waiting", "streaming", "stalled"]
@@ -46,6 +49,7 @@ class Link(NamedTuple):
     reason: str | None = None
     markers: str | None = None  # the marker stream's name
     warnings: tuple[str, ...] = ()
+    lost_share: float | None = None  # of the EEG's recent samples
 
 
 class Sink(Protocol):
@@ -61,10 +65,15 @@ class Sink(Protocol):
 
 
 class Acquisition:
-    """Finds the streams, reads them, and finds them again when they are lost."""
+    """Finds the streams, reads them, and finds them again when they are lost.
+
+    If it cannot go on, `failure` says why, and its owner must end the process.
+    """
 
     def __init__(self, sink: Sink, reading: Reading) -> None:
-        self.finder, self._sink = Finder(reading.eeg, reading.markers), sink
+        self.finder, self._sink = Finder(reading), sink
+        self.failure: str | None = None
+        self._held: list[Chunk] | None = None  # the EEG's first chunks, until the sink is connected
         self._found = Found()
         self._stim: Triggers | None = None
         self._triggers: Triggers | None = None
@@ -90,39 +99,47 @@ class Acquisition:
         return future
 
     def _run(self) -> None:
+        try:
+            self._read()
+        except BaseException as error:
+            self.failure = f"Decoding has stopped for good: {type(error).__name__}: {error}"
+        finally:
+            self._run_calls()
+            self._sink.disconnect(STOPPING)
+            self._found = Found()
+            self.finder.close()
+
+    def _read(self) -> None:
+        failures = deque([-math.inf], MOST_FAILURES)
         while not self._stopped.is_set():
+            if not self.finder.alive:
+                raise RuntimeError("the search for streams has ended")
             try:
                 self._step()
             except Exception:  # cues must still be answered, and the heartbeat go on
+                failures.append(now())
+                if failures[-1] - failures[0] < FAILURE_SECONDS:
+                    raise
                 log.exception("Decoding failed; connecting again.")
                 if self._found.eeg:
                     self.finder.drop(self._found.eeg, "Decoding failed.")
                 self._stopped.wait(BATCH_SECONDS)
-        self._run_calls()
-        self._sink.disconnect(STOPPING)
-        self._found = Found()
-        self.finder.close()
 
     def _step(self) -> None:
         self._switch(self.finder.found)
-        eeg, markers = self._found.eeg, self._found.markers
+        eeg = self._found.eeg
+        chunks = self._pull_eeg(eeg) if eeg else []
         if eeg is None:
             self._stopped.wait(BATCH_SECONDS)
-        wanted = self._sink.samples_wanted
-        batch = eeg and min(wanted, BATCH_SECONDS * eeg.stream.rate * eeg.speed)
-        chunk = self._pull(eeg, BATCH_SECONDS, max(int(batch or 1), 1))
         self._run_calls()
-        hurried = chunk and len(chunk[1]) >= wanted  # an event waits for this chunk
-        if hurried and markers and not markers.has_samples:
-            markers = None
-        if markers and self._triggers and (marks := self._pull(markers, beside=eeg)):
-            for marker in self._triggers(*marks):
-                self._sink.marker(marker, markers.stream.name)
-        if chunk:
+        if not self._held:  # else their EEG is not yet with the sink
+            self._pull_markers()
+        for chunk in chunks:
             for marker in self._stim(*chunk) if self._stim else ():
                 self._sink.marker(marker, "the stim channel")
             self._sink.push(*chunk)
-            self._heard = now()
+        if eeg:
+            eeg.meter.update()
         self._sink.tick(self._link())
 
     def _switch(self, found: Found) -> None:
@@ -134,23 +151,36 @@ class Acquisition:
             return
         if before.eeg:
             self._sink.disconnect("the EEG stream was lost")
-        if inlet := found.eeg:
-            stream, self._stim = inlet.stream, stim_reader(inlet.labels, inlet.types)
-            self._sink.connect(
-                Source(stream.name, stream.host, stream.rate, inlet.labels, inlet.unit, inlet.speed)
-            )
+        self._held = [] if found.eeg else None
 
-    def _pull(
-        self, inlet: Inlet | None, timeout: float = 0.0, wanted: int = 1, beside: Inlet | None = None
-    ) -> tuple[NDArray[Any], Floats] | None:
-        if inlet is None:
-            return None
+    def _connect(self, inlet: EegInlet, rate: float) -> None:
+        stream, self._stim = inlet.stream, stim_reader(inlet.labels, inlet.types)
+        self._sink.connect(Source(stream.name, stream.host, rate, inlet.labels, inlet.unit, inlet.speed))
+
+    def _pull_eeg(self, inlet: EegInlet) -> list[Chunk]:
+        """The chunks for the sink. Those of a stream that declares no rate wait until it is measured."""
+        chunks: list[Chunk] = []
+        if self._held is not None and (rate := inlet.meter.rate):
+            chunks, self._held = self._held, None
+            self._connect(inlet, rate)
+        batch = min(self._sink.samples_wanted, BATCH_SECONDS * (inlet.meter.rate or 0) * inlet.speed)
+        if chunk := self._pull(inlet, lambda: inlet.pull(BATCH_SECONDS, max(int(batch), 1))):
+            (chunks if self._held is None else self._held).append(chunk)
+            self._heard = now()
+        return chunks
+
+    def _pull_markers(self) -> None:
+        eeg, inlet = self._found.eeg, self._found.markers
+        while inlet and self._triggers and (marks := self._pull(inlet, lambda: inlet.pull(eeg))):
+            for marker in self._triggers(*marks):
+                self._sink.marker(marker, inlet.stream.name)
+
+    def _pull(self, inlet: Inlet, pull: Callable[[], Chunk | None]) -> Chunk | None:
         try:
-            samples, stamps = inlet.pull(timeout, wanted, beside)
+            return pull()
         except Lost as error:
             self.finder.drop(inlet, str(error))
             return None
-        return (samples, stamps) if len(stamps) else None
 
     def _run_calls(self) -> None:
         while not self._calls.empty():
@@ -162,16 +192,23 @@ class Acquisition:
                     future.set_exception(error)
 
     def _link(self) -> Link:
-        eeg, markers, eeg_problem, marker_problem = self._found
+        found = self._found
+        eeg, markers = found.eeg, found.markers
         flowing = eeg is not None and now() - self._heard < STALL_SECONDS
         self.finder.stalled = not flowing
         warnings = (
-            *filter(None, [marker_problem]),
+            *filter(None, [found.marker_problem, found.substitution if eeg else None]),
             *(eeg.warnings if eeg else ()),
+            *([f"{eeg.stream.name!r} {eeg.meter.warning}"] if eeg and eeg.meter.warning else ()),
             *(markers.warnings if markers else ()),
         )
-        if flowing:
-            return Link("streaming", None, markers.stream.name if markers else None, warnings)
-        reason = f"No samples are coming from {eeg.stream.name!r}." if eeg else eeg_problem
-        state: State = "waiting" if self._heard == -math.inf else "stalled"
-        return Link(state, reason, markers.stream.name if markers else None, warnings)
+        state: State = "streaming" if flowing else "waiting" if self._heard == -math.inf else "stalled"
+        reason = found.eeg_problem
+        if eeg and not flowing:
+            reason = f"No samples are coming from {eeg.stream.name!r}. {reason or ''}".strip()
+        elif eeg and self._held is not None:
+            state, reason = "waiting", f"Measuring the rate of {eeg.stream.name!r}, which declares none."
+        elif eeg:
+            reason = None
+        lost = eeg.meter.pace.lost if eeg and eeg.meter.pace else None
+        return Link(state, reason, markers.stream.name if markers else None, warnings, lost)

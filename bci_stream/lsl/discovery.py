@@ -10,7 +10,7 @@ from bci_stream.lsl.library import pylsl
 from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE
 from bci_stream.sources.roles import is_marker_name
 
-LOOK_SECONDS = 0.7  # liblsl asks known peers 0.5 s after its broadcast
+LOOK_SECONDS = 0.6  # liblsl asks known peers 0.5 s after its broadcast
 MARKERS_SUFFIX = "-markers"  # NAME-markers belongs to the EEG stream NAME
 OUTPUT_SOURCE = "bci-stream-output"  # begins the source id of what a service publishes
 
@@ -78,6 +78,27 @@ def choose_eeg(streams: Sequence[Stream], wanted: str | None) -> Stream:
         matches = [stream for stream in signals if stream._typed_eeg]
         matches = matches or [stream for stream in signals if stream.rate >= MIN_RATE]
     return _only(matches, streams, "EEG", wanted, "--eeg")
+
+
+def choose_successor(streams: Sequence[Stream], own: Stream, exact: bool = False) -> Stream:
+    """The stream that takes over from the EEG stream `own`, once that has gone or stalled.
+
+    It has the same name and computer. Some drivers make a new source id at each start, so that may differ,
+    unless `exact` is set or `own` is still there. Any other may be another person's, and is only named.
+    """
+    namesakes = [s for s in streams if s.holds_signal and s.name == own.name and s.uid != own.uid]
+    matches = [stream for stream in namesakes if stream.host == own.host]
+    restarted = [stream for stream in matches if stream.source_id == own.source_id]
+    if restarted or exact or any(stream.uid == own.uid for stream in streams):
+        matches = restarted
+    if namesakes and not matches:
+        other = namesakes[0]
+        raise InputError(
+            f"Waiting for {own}. There is {'; '.join(map(str, namesakes))}, which may be another person's. "
+            "To use it, choose it on the page, or start again with "
+            f"--eeg {other.source_id if other.host == own.host else other.address}."
+        )
+    return _only(matches, streams, "EEG", own.name, "--eeg")
 
 
 def choose_markers(streams: Sequence[Stream], wanted: str | None, eeg: str) -> Stream | None:

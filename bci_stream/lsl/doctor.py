@@ -13,15 +13,15 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.engine import Engine
 from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import Stream, choose_eeg, choose_markers, discover
-from bci_stream.lsl.inlet import Inlet, Lost
+from bci_stream.lsl.inlet import EegInlet, Lost, MarkerInlet
 from bci_stream.lsl.library import now, pylsl
 from bci_stream.options import Reading
+from bci_stream.sources.clocks import LATE_SECONDS, late_eeg
 from bci_stream.sources.montage import name_channels
+from bci_stream.sources.pace import RATE_TOLERANCE, Pace, measure_pace
 from bci_stream.sources.triggers import stim_reader
 
 PATIENCE_SECONDS = 6.0
-RATE_TOLERANCE = 0.05
-LATE_SECONDS = 0.5
 NOTHING_FOUND = (
     "No LSL stream is found. Start the amplifier's LSL output. If it runs on another computer, let UDP 16571 "
     "and TCP and UDP 16572-16604 through both firewalls, or list its address under KnownPeers in the [lab] "
@@ -29,8 +29,11 @@ NOTHING_FOUND = (
 )
 
 
+Level = Literal["ok", "warning", "problem"]
+
+
 class Finding(NamedTuple):
-    level: Literal["ok", "warning", "problem"]
+    level: Level
     topic: str
     text: str
 
@@ -44,17 +47,22 @@ def examine(model: Model | None, reading: Reading, seconds: float) -> Iterator[F
             raise InputError(f"LSLAPICFG names {settings}, which does not exist. Correct it or unset it.")
         if not (streams := discover(1.5)):
             raise InputError(NOTHING_FOUND)
-        inlet = Inlet(choose_eeg(streams, reading.eeg))
+        inlet = EegInlet(choose_eeg(streams, reading.eeg), reading.rate)
         yield Finding("ok", topic, f"EEG from {inlet.stream}: {inlet.stream.channels} channels.")
         yield _markers(streams, reading.markers, inlet)
         topic = "rate"
         samples, stamps, age = _listen(inlet, seconds)
-        yield _rate(inlet, stamps)
+        declared = reading.rate or inlet.stream.rate
+        if (pace := measure_pace(stamps * inlet.speed, declared)) is None:
+            raise InputError(
+                f"The stamps of {inlet.stream.name!r} stand still. Stamp with LSL's local_clock()."
+            )
+        yield _rate(inlet.stream.name, pace, declared)
         yield _clock(inlet, age)
         topic = "channels"
         given = reading.channel_names
         model = (model or population_model(name_channels(inlet.labels, given))).named(given)
-        engine = Engine(model, inlet.labels, inlet.stream.rate)
+        engine = Engine(model, inlet.labels, declared or pace.rate)
         yield Finding("ok", topic, f"The model's {len(model.signal.channels)} channels are all there.")
         engine.push(samples, stamps * inlet.speed)
         yield _signal(engine.bad_channels)
@@ -62,10 +70,10 @@ def examine(model: Model | None, reading: Reading, seconds: float) -> Iterator[F
         yield Finding("problem", topic, str(error))
 
 
-def _markers(streams: Sequence[Stream], wanted: str | None, eeg: Inlet) -> Finding:
+def _markers(streams: Sequence[Stream], wanted: str | None, eeg: EegInlet) -> Finding:
     try:
         stream = choose_markers(streams, wanted, eeg.stream.name)
-        inlet = Inlet(stream) if stream else None
+        inlet = MarkerInlet(stream) if stream else None
     except (InputError, Lost) as error:
         return Finding("problem", "markers", str(error))
     if inlet:
@@ -79,17 +87,16 @@ def _markers(streams: Sequence[Stream], wanted: str | None, eeg: Inlet) -> Findi
     return Finding("warning", "markers", "No marker stream. Cues must come from the page or the API.")
 
 
-def _listen(inlet: Inlet, seconds: float) -> tuple[Floats, Floats, float]:
+def _listen(inlet: EegInlet, seconds: float) -> tuple[Floats, Floats, float]:
     """Samples, their stamps, and the least time that one took to arrive."""
     inlet.synchronise()
     chunks: list[tuple[Floats, Floats]] = []
     ages, end = [], now() + PATIENCE_SECONDS
     while now() < end:
-        samples, stamps = inlet.pull(0.1)
-        if len(stamps):
+        if chunk := inlet.pull(0.1):
             end = end if chunks else now() + seconds
-            chunks.append((samples, stamps))
-            ages.append(now() - stamps[-1])
+            chunks.append(chunk)
+            ages.append(now() - chunk[1][-1])
     if len(chunks) < 2:
         raise InputError(
             f"{inlet.stream.name!r} sends no samples. Start acquisition in the amplifier's program."
@@ -98,29 +105,25 @@ def _listen(inlet: Inlet, seconds: float) -> tuple[Floats, Floats, float]:
     return samples, stamps, min(ages)
 
 
-def _rate(inlet: Inlet, stamps: Floats) -> Finding:
-    nominal, rate = (
-        inlet.stream.rate,
-        1 / max(np.polyfit(np.arange(len(stamps)), stamps, 1)[0] * inlet.speed, 1e-9),
-    )
-    text = f"{rate:.1f} Hz measured, {nominal:g} Hz declared."
-    if abs(rate - nominal) <= RATE_TOLERANCE * nominal:
-        return Finding("ok", "rate", text)
-    return Finding(
-        "problem", "rate", f"{text} Correct the declared rate, or mend the link that loses samples."
-    )
+def _rate(name: str, pace: Pace, declared: float) -> Finding:
+    stated = f"{declared:g} Hz" if declared else "none"
+    text = f"{pace.rate * (1 - pace.lost * pace.inferred):.1f} Hz measured, {stated} declared; "
+    text += f"{pace.lost:.1%} of samples lost."
+    if warning := pace.warning(declared or pace.rate):
+        wrong = declared and abs(pace.rate / declared - 1) > RATE_TOLERANCE
+        level: Level = "problem" if wrong or pace.lost > RATE_TOLERANCE else "warning"
+        return Finding(level, "rate", f"{text} {name!r} {warning}")
+    return Finding("ok" if declared else "warning", "rate", text)
 
 
-def _clock(inlet: Inlet, age: float) -> Finding:
-    if inlet.warnings:
-        return Finding("warning", "clock", f"{inlet.warnings[0]} Have it stamp with LSL's local_clock().")
-    text = (
-        f"{-inlet.clock.correction:+.3f} s from ours; samples arrive {age * 1000:.0f} ms after their stamps."
-    )
-    if abs(age) < LATE_SECONDS:
-        return Finding("ok", "clock", text)
+def _clock(inlet: EegInlet, age: float) -> Finding:
+    if age > LATE_SECONDS:
+        return Finding("problem", "clock", late_eeg(inlet.stream.name, age))
+    if warnings := inlet.warnings:
+        return Finding("warning", "clock", " ".join(warnings))
+    offset = -inlet.clock.correction
     return Finding(
-        "problem", "clock", f"{text} Have it stamp with LSL's local_clock(), and send small chunks."
+        "ok", "clock", f"{offset:+.3f} s from ours; samples arrive {age * 1000:.0f} ms after their stamps."
     )
 
 
