@@ -31,9 +31,13 @@ def load_recipe(recipe: str | Path = "default", settings: Mapping[str, Any] | No
     method = keys["method"] = _method(recipe, keys.get("method"))
     file = resources.files("bci_stream.recipes") / f"{method}.toml"
     shipped = tomllib.loads(file.read_text("utf-8")) if file.is_file() else {}
-    kind: type[Recipe] = pkgutil.resolve_name(METHODS[method])
+    return build_recipe(pkgutil.resolve_name(METHODS[method]), recipe, shipped | keys)
+
+
+def build_recipe(kind: type[Recipe], recipe: str | Path, keys: dict[str, Any]) -> Recipe:
+    """A method's recipe from all its keys. An error names the `recipe` and the key that is wrong."""
     try:
-        return _validate(kind, shipped | keys)
+        return _validate(kind, keys)
     except ValidationError as error:
         problem = error.errors()[0]
         if not problem["loc"]:
@@ -41,7 +45,7 @@ def load_recipe(recipe: str | Path = "default", settings: Mapping[str, Any] | No
         key = str(problem["loc"][0])
         if key not in kind.model_fields:
             raise InputError(
-                f"The method {method} has no setting {key!r}. It has: {', '.join(kind.model_fields)}."
+                f"The method {keys['method']} has no setting {key!r}. It has: {', '.join(kind.model_fields)}."
             ) from None
         value = repr(keys.get(key, problem["input"]))[:200]
         raise InputError(f"In the recipe {recipe}, {key} = {value} is wrong: {cause_of(error)}") from None

@@ -39,8 +39,9 @@ def run(
     json: flags.Json = False,
 ) -> None:
     """Score recipes on each person's later recordings."""
-    from bci_stream.analysis.evaluation.evaluate import group_people, load_plans, score_people
+    from bci_stream.analysis.evaluation.evaluate import group_people, score_people
     from bci_stream.analysis.evaluation.export import to_csv
+    from bci_stream.analysis.evaluation.plans import load_plans
     from bci_stream.analysis.evaluation.protocol import Protocol
     from bci_stream.calibration.recipe_file import parse_settings, with_channels
     from bci_stream.cli.scores import say_evaluation

@@ -1,6 +1,5 @@
 """Scoring recipes on the later recordings of one person or of a cohort."""
 
-import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -10,23 +9,23 @@ from bci_stream.analysis.evaluation import scoring
 from bci_stream.analysis.evaluation.leave_out import populations_without, uses_population
 from bci_stream.analysis.evaluation.parallel import run_all
 from bci_stream.analysis.evaluation.people import find_people
+from bci_stream.analysis.evaluation.plans import Methods, load_plans
 from bci_stream.analysis.evaluation.protocol import Protocol
 from bci_stream.analysis.evaluation.results import Evaluation
-from bci_stream.calibration.recipe_file import load_recipe, with_channels
+from bci_stream.calibration.recipe import Recipe
+from bci_stream.calibration.recipe_file import with_channels
 from bci_stream.errors import InputError
 from bci_stream.options import HANDS, Decoding, Pair, Reading
 from bci_stream.progress import Progress, portion, quietly
 from bci_stream.recordings.read import RecordingOrPath, read_recording
 from bci_stream.sources.recording import Recording
 
-log = logging.getLogger(__name__)
-
 RETRAINING_SHARE = 0.3  # of the progress bar
 
 
 def evaluate(
     files: RecordingOrPath | Iterable[RecordingOrPath] | Mapping[str, Sequence[RecordingOrPath]],
-    recipes: str | Path | Sequence[str | Path] = "default",
+    recipes: Methods = "default",
     *,
     train: int | None = None,
     one_person: bool = False,
@@ -49,6 +48,9 @@ def evaluate(
     """Calibrate each recipe on each person's earlier recordings, and score the later ones through the engine.
 
     files: folders and files, which are grouped into people; or each person's recordings by name, in order.
+    recipes: recipes' names or files, and scikit-learn classifiers or pipelines of your own; or any of these
+        by name. A classifier gets (trials, channels, samples) epochs on the channels of `default`, at 8-30 Hz
+        and 0.5-4 s after the cue unless `settings` say otherwise, and the labels 0 for left and 1 for right.
     train: how many of a person's recordings train; by default all but the last. A single one is cut in time.
     one_person: take all the files as one person's, whatever their names.
     leave_out: for each person, replace the population model by one trained on the other people given.
@@ -77,7 +79,7 @@ def evaluate(
 def score_people(
     people: Mapping[str, Sequence[RecordingOrPath]],
     grouping: str,
-    plans: Mapping[str, dict[str, Any]],
+    plans: Mapping[str, Recipe],
     protocol: Protocol,
     leave_out: bool,
     jobs: int | None,
@@ -96,15 +98,13 @@ def score_people(
             )
     run = partial(run_all, jobs=jobs, scheduler=scheduler)
     progress(f"Scoring {len(people)} {'people' if len(people) > 1 else 'person'}", 0.0)
-    retrained = [recipe for recipe, keys in plans.items() if leave_out and uses_population(keys)]
+    retrained = [name for name, recipe in plans.items() if leave_out and uses_population(recipe)]
     share = RETRAINING_SHARE if retrained else 0.0
     others = populations_without(people, protocol, run, portion(progress, 0, share)) if retrained else {}
     work = [
-        partial(
-            protocol.score, person, sources, recipe, keys, others[person] if recipe in retrained else None
-        )
+        partial(protocol.score, person, sources, name, recipe, others[person] if name in retrained else None)
         for person, sources in people.items()
-        for recipe, keys in plans.items()
+        for name, recipe in plans.items()
     ]
     results = []
     for result in run(work):
@@ -112,26 +112,8 @@ def score_people(
         progress(
             f"Scored {result.person} with {result.recipe}", share + (1 - share) * len(results) / len(work)
         )
-    return scoring.summarise(results, plans, grouping, retrained)
-
-
-def load_plans(
-    recipes: str | Path | Sequence[str | Path], settings: dict[str, Any]
-) -> dict[str, dict[str, Any]]:
-    """Return every key of each recipe, by the recipe's name, so that a worker needs no recipe file."""
-    names = [str(each) for each in ([recipes] if isinstance(recipes, str | Path) else recipes)]
-    if not names:
-        raise InputError("Give at least one recipe.")
-    settings = {key.lower().replace("-", "_"): value for key, value in settings.items()}
-    known = {name: type(load_recipe(name)).model_fields for name in names}
-    plans = {}
-    for name, keys in known.items():
-        foreign = {key for other in known.values() for key in settings if key in other and key not in keys}
-        own = {key: value for key, value in settings.items() if key not in foreign}
-        plans[name] = load_recipe(name, own).model_dump(mode="json")
-        if foreign:
-            log.warning("%s runs without %s, which it does not have.", name, ", ".join(sorted(foreign)))
-    return plans
+    settings = {name: recipe.model_dump(mode="json") for name, recipe in plans.items()}
+    return scoring.summarise(results, settings, grouping, retrained)
 
 
 def group_people(
@@ -140,11 +122,15 @@ def group_people(
 ) -> tuple[Mapping[str, Sequence[RecordingOrPath]], str]:
     """Return each person's recordings, and a phrase that says how the people were told apart."""
     if isinstance(files, Mapping) and files:
-        return files, "as given"
-    sources = [files] if isinstance(files, RecordingOrPath) else list(files)
-    paths = [each for each in sources if not isinstance(each, Recording)]
+        return {name: _listed(own) for name, own in files.items()}, "as given"
+    sources = _listed(files)
+    paths = [each for each in sources if isinstance(each, str | Path)]
     if len(paths) < len(sources):
         return {"person": sources}, "as one person"
     people, grouping = find_people(paths, one_person)
     # A worker has its own working folder.
     return {name: [path.absolute() for path in own] for name, own in people.items()}, grouping
+
+
+def _listed(sources: RecordingOrPath | Iterable[RecordingOrPath]) -> list[RecordingOrPath]:
+    return [sources] if isinstance(sources, RecordingOrPath) else list(sources)

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from bci_stream.analysis.evaluation.protocol import Protocol, cause
 from bci_stream.calibration.default.population import FEWEST_PEOPLE, Member, pool, study
+from bci_stream.calibration.recipe import Recipe
 from bci_stream.decoding.default.population import Population
 from bci_stream.errors import InputError
 from bci_stream.options import HANDS
@@ -17,8 +17,8 @@ from bci_stream.recordings.read import RecordingOrPath
 log = logging.getLogger(__name__)
 
 
-def uses_population(settings: Mapping[str, Any]) -> bool:
-    return settings.get("population", "none") != "none"
+def uses_population(recipe: Recipe) -> bool:
+    return getattr(recipe, "population", "none") != "none"
 
 
 def populations_without(

@@ -15,7 +15,7 @@ from bci_stream.calibration.calibrate import fit_model
 from bci_stream.calibration.default.recipe import Default
 from bci_stream.calibration.population_recipe import PopulationRecipe
 from bci_stream.calibration.prepare import check_distinct
-from bci_stream.calibration.recipe_file import load_recipe
+from bci_stream.calibration.recipe import Recipe
 from bci_stream.decoding.default.population import Population
 from bci_stream.decoding.model import Model
 from bci_stream.engine.predict import predict_recordings
@@ -38,23 +38,23 @@ class Protocol:
 
     def open(self, sources: Sequence[RecordingOrPath]) -> list[Recording]:
         if self.read:
-            sources = [each if isinstance(each, Recording) else self.read(Path(each)) for each in sources]
+            sources = [self.read(Path(each)) if isinstance(each, str | Path) else each for each in sources]
         return list(open_all(sources, self.reading))
 
     def score(
         self,
         person: str,
         sources: Sequence[RecordingOrPath],
-        recipe: str,
-        settings: dict[str, Any],
+        name: str,
+        recipe: Recipe,
         population: Population | None,
     ) -> PersonResult:
         """Calibrate one recipe on a person's earlier recordings, and score their later ones.
 
-        `settings` are all of the recipe's keys, and `population` replaces the one that they name. If anything
-        fails, the result holds the error and counts every cue as wrong.
+        `population` replaces the one that the recipe names. If anything fails, the result holds the error and
+        counts every cue as wrong.
         """
-        facts: dict[str, Any] = {"person": person, "recipe": recipe}
+        facts: dict[str, Any] = {"person": person, "recipe": name}
         decisions: list[Cue] = []
         try:
             recordings = self.open(sources)
@@ -66,28 +66,24 @@ class Protocol:
             check_distinct(recordings)
             if not decisions:
                 raise InputError(f"{test[-1].name} has none of the cues ({markers}) to score. Leave it out.")
-            model = self._calibrate(train, settings, population)
+            model = self._calibrate(train, recipe, population)
             if (summary := model.calibration) and summary.eyes:
                 idle = [f"{each.name} has no cues to score." for each in test if not _cues(each, markers)]
                 facts |= {"simulated": summary.simulated, "warnings": (*summary.warnings, *idle)}
                 facts |= {"eyes_predict": summary.eyes.predicts, "leans_on_eyes": summary.eyes.leans}
-            if used := population or _population_of(settings):
+            if used := population or _population_of(recipe):
                 facts["in_population"] = any(map(used.includes, recordings))
             seconds = max(_pace(test, markers), model.signal.window[1])
             return score_person(self._decide(model, test, markers), seconds, **facts)
         except Exception as error:  # one person's trouble must not cost the others' results
             return score_person(decisions, None, error=cause(error), **facts)
 
-    def _calibrate(
-        self, train: Sequence[Recording], settings: dict[str, Any], population: Population | None
-    ) -> Model:
+    def _calibrate(self, train: Sequence[Recording], recipe: Recipe, population: Population | None) -> Model:
         with TemporaryDirectory() as folder:
             if population:
-                settings = settings | {"population": str(Path(folder, "population.bci"))}
-                population.save(settings["population"])
-            return fit_model(
-                train, load_recipe(settings["method"], settings), self.reading, other_pairs=False
-            )
+                population.save(file := Path(folder, "population.bci"))
+                recipe = recipe.model_validate(recipe.model_dump() | {"population": file})
+            return fit_model(train, recipe, self.reading, other_pairs=False)
 
     def _decide(self, model: Model, test: Sequence[Recording], markers: MarkerMap) -> list[Cue]:
         predictions = predict_recordings(
@@ -107,8 +103,7 @@ def cause(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else repr(error)
 
 
-def _population_of(settings: dict[str, Any]) -> Population | None:
-    recipe = load_recipe(settings["method"], settings)
+def _population_of(recipe: Recipe) -> Population | None:
     return recipe.population_file if isinstance(recipe, Default | PopulationRecipe) else None
 
 
