@@ -17,6 +17,7 @@ from bci_stream.errors import InputError, about
 from bci_stream.limits import FEWEST_TRIALS
 from bci_stream.options import Reading
 from bci_stream.sources import montage
+from bci_stream.sources.channels import eeg_names
 from bci_stream.sources.markers import LABELS, MarkerMap, normalise
 from bci_stream.sources.pairs import REST, TaskMarkers, answers, find_tasks, tasks_of
 from bci_stream.sources.recording import Marker, Recording
@@ -42,7 +43,8 @@ def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -
     tasks = find_tasks((marker.value for each in named for marker in each.markers), reading)
     markers = answers(tasks, reading.pair)
     channels, flat, warnings = _choose_channels(named, recipe)
-    if reading.channel_names and any(montage.is_electrode(label) for label in recordings[0].channels):
+    labels, given = recordings[0].channels, reading.channel_names
+    if given and any(map(montage.is_electrode, labels)) and not montage.bears_names(labels, given):
         warnings.append(
             f"{recordings[0].name} has electrode labels, so --channel-names was not applied to it."
         )
@@ -62,8 +64,8 @@ def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -
         if not found:
             warnings.append(f"{recording.name} has none of the cues ({markers}), so it adds no trials.")
         cues += found
-    runs, times, labels = map(np.array, zip(*cues, strict=True))
-    trials, skipped = Trials(signal, named, runs, times, labels, pair=reading.pair).usable()
+    runs, times, classes = map(np.array, zip(*cues, strict=True))
+    trials, skipped = Trials(signal, named, runs, times, classes, pair=reading.pair).usable()
     skipped += Counter({"the rest was too near a hand's cue to be a trial": pauses})
     _check_counts(trials, skipped)
     return Prepared(trials, markers, skipped, flat, tuple(warnings), bool(tasks[REST]))
@@ -104,16 +106,16 @@ def _choose_channels(
     recordings: Sequence[Recording], recipe: Recipe
 ) -> tuple[tuple[str, ...], tuple[str, ...], list[str]]:
     """The channels to use, the flat ones left out, and what to tell the user."""
-    names, warnings = [name for name in recordings[0].channels if name], []
+    names, warnings = [name for name in recordings[0].channels if name], list[str]()
     if isinstance(recipe.channels, tuple):
         with about(recordings[0].name):
             wanted = list(
                 dict.fromkeys(names[index] for index in montage.find_channels(recipe.channels, names))
             )
     else:
-        wanted = [name for name in names if montage.is_electrode(name)]
-        if len(wanted) < 2:
-            wanted = [name for name in names if montage.is_eeg(name)]
+        wanted, warnings = eeg_names(recordings)
+        if not wanted:
+            raise InputError(" ".join([f"{recordings[0].name} has no EEG channel to use.", *warnings]))
         if recipe.channels == "sensorimotor" and len(central := recipe.central(wanted)) >= 2:
             wanted = list(central)
         elif recipe.channels == "sensorimotor":

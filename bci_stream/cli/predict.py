@@ -32,18 +32,21 @@ def run(
     from bci_stream.engine.predict import learn_from, predict_recordings
     from bci_stream.engine.self_paced_scoring import predict_self_paced
     from bci_stream.recordings.read import open_all
+    from bci_stream.sources.columns import for_model
     from bci_stream.sources.montage import name_channels
 
     if decoding.self_paced and decoding != Decoding(self_paced=decoding.self_paced):
         raise InputError(
             "--learn, --no-adapt and --confidence are for cued trials. Drop them or --self-paced."
         )
-    opened = iter(open_all(files, reading))
     if model == Path("population") and not model.is_file():
+        opened = iter(open_all(files, reading))
         opened = chain([first := next(opened)], opened)
-        loaded = population_model(name_channels(first.channels, reading.channel_names))
+        names = name_channels(first.channels, reading.channel_names)
+        loaded = population_model([name for name in names if name not in first.left_out])
     else:
         loaded = load_model(model)
+        opened = iter(open_all(files, for_model(reading, loaded.markers, loaded.channel_names)))
     loaded = loaded.named(reading.channel_names)
     check_learning(loaded, decoding, save_model, files, overwrite)
     recordings = (warn_if_seen(loaded, each) for each in opened)

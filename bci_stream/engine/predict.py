@@ -1,5 +1,6 @@
 """Running recordings through the engine."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,9 +14,13 @@ from bci_stream.errors import about
 from bci_stream.limits import MAX_MARKER_OFFSET
 from bci_stream.options import Decoding, Reading
 from bci_stream.recordings.read import RecordingOrPath, open_all
-from bci_stream.sources.cues import is_cue, markers_of
+from bci_stream.sources.columns import for_model
+from bci_stream.sources.cues import cues_in, markers_of
 from bci_stream.sources.markers import Label, MarkerMap
+from bci_stream.sources.montage import far_from_hands
 from bci_stream.sources.recording import Recording
+
+log = logging.getLogger(__name__)
 
 
 class Prediction(NamedTuple):
@@ -47,6 +52,7 @@ def predict(
     class is taught to the decoder after its decision.
     """
     reading = Reading(left=left, right=right, rest=rest, marker_offset=marker_offset)
+    reading = for_model(reading, model.markers, model.channel_names)
     return predict_recordings(model, open_all(files, reading), reading, Decoding(adapt, learn, confidence))
 
 
@@ -71,7 +77,14 @@ def _play_all(
     model: Model, recordings: Iterable[Recording], reading: Reading, decoding: Decoding
 ) -> tuple[list[Prediction], Engine | None]:
     engine, predictions = None, []
+    if model.calibration is None and (warning := far_from_hands(model.signal.channels)):
+        log.warning("%s", warning)
     for recording in recordings:
+        for name in filter(recording.left_out.__contains__, model.signal.channels):
+            log.warning(
+                "%s: the model uses %s, which is %s. To leave it out, calibrate with --channels.",
+                *(recording.name, name, recording.left_out[name]),
+            )
         with about(recording.name):
             if engine is None:
                 engine = start_engine(model, recording.channels, recording.rate, reading, decoding)
@@ -91,7 +104,7 @@ def play(
 ) -> Iterator[tuple[Decision | Progress, Label | None]]:
     """Each event that a recording gives, beside its cue's true class."""
     truths: dict[int, Label | None] = {}
-    cues = [marker for marker in reversed(recording.markers) if is_cue(marker.value, markers)]
+    cues = cues_in(recording, markers)[::-1]
     size = round(recording.rate / (10 if learn else 0.5))  # teaching must follow its decision closely
     for start in range(0, len(recording.stamps) + size, size):
         stamps = recording.stamps[start : start + size]

@@ -3,17 +3,21 @@
 import logging
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.errors import InputError
+from bci_stream.errors import InputError, about
 from bci_stream.options import Reading
-from bci_stream.recordings.cells import time_of_day
+from bci_stream.recordings.cells import number, time_of_day
 from bci_stream.recordings.layouts import Layout, find_layout
 from bci_stream.recordings.table import Table
 from bci_stream.sources import roles
-from bci_stream.sources.codes import choose_column, column_markers, holds_cues
+from bci_stream.sources.channels import LOOK_SAMPLES, Header, assign_channels
+from bci_stream.sources.codes import column_markers, line_on
+from bci_stream.sources.columns import HandOf, choose_column, expected_cues
 from bci_stream.sources.contents import Contents, microvolts_per
 from bci_stream.sources.rates import stamps_and_rate
 from bci_stream.sources.recording import Marker
@@ -31,6 +35,7 @@ def read_delimited(path: Path, reading: Reading) -> Contents:
     if reading.marker_column:
         layout.markers = [roles.find_column(path, table.names, reading.marker_column)]
         layout.signals = [column for column in layout.signals if column not in layout.markers]
+    names = _name_columns(table, layout, reading)
     if not layout.signals:
         raise InputError(
             f"{path} has no column of EEG samples. It needs a row per sample and a column per channel."
@@ -40,8 +45,7 @@ def read_delimited(path: Path, reading: Reading) -> Contents:
         raise InputError(f"{path} has more columns than rows. Transpose it, so that each row is one sample.")
 
     samples = table.numbers(layout.signals)
-    names = [_name_and_unit(table, column) for column in layout.signals]
-    samples *= [microvolts_per(unit) for _, unit in names]
+    samples *= [microvolts_per(_name_and_unit(table, column)[1]) for column in layout.signals]
     if (missing := ~np.isfinite(samples)).any():
         samples[missing] = np.nan
         log.warning("%s: %d values are missing or infinite; they are read as NaN.", path, missing.sum())
@@ -49,8 +53,36 @@ def read_delimited(path: Path, reading: Reading) -> Contents:
     stamps, rate = stamps_and_rate(path, times, unit, reading.rate or layout.rate)
     if stamps is None:
         stamps = np.arange(len(samples)) / rate
-    markers = [] if reading.events else _markers(table, layout, stamps, rate, _trials(table, layout, times))
-    return Contents(samples, [name for name, _ in names], rate, stamps, markers, only_signals=True)
+    trials = _trials(table, layout, times)
+    markers = [] if reading.events else _markers(table, layout, stamps, rate, trials, expected_cues(reading))
+    return Contents(
+        samples, [names[column] for column in layout.signals], rate, stamps, markers, markers_final=True
+    )
+
+
+def _name_columns(table: Table, layout: Layout, reading: Reading) -> dict[int, str]:
+    """Settle the layout by the rules for every source's channels, and return the label of each signal.
+
+    Times and counters are no channels, unless --channel-names has a name for one of them.
+    """
+    everything = any(map(roles.is_bookkeeping_name, reading.channel_names))
+    columns = range(len(table.names)) if everything else sorted({*layout.signals, *layout.markers})
+    labels = [_name_and_unit(table, column)[0] for column in columns]
+    types = [
+        "" if each in layout.signals else "marker" if each in layout.markers else "counter"
+        for each in columns
+    ]
+    look = np.array(
+        [[number(cell, table.decimal) for cell in table.texts(each, LOOK_SAMPLES)] for each in columns], float
+    )
+    with about(table.path):
+        channels = assign_channels(Header(labels, types=types), look.T, reading)
+    layout.signals = [columns[index] for index in channels.signals]
+    if not reading.marker_column:
+        layout.lines = [columns[index] for index in channels.lines]
+        coded = [*layout.markers, *(columns[index] for index in channels.triggers)]
+        layout.markers = [column for column in dict.fromkeys(coded) if column not in layout.lines]
+    return dict(zip(columns, channels.names if channels.renamed else labels, strict=True))
 
 
 def _name_and_unit(table: Table, column: int) -> tuple[str, str]:
@@ -95,16 +127,33 @@ def _trials(table: Table, layout: Layout, times: Floats | None) -> Ints | None:
     return restarts if restarts is not None and len(restarts) else None
 
 
-def _markers(table: Table, layout: Layout, stamps: Floats, rate: float, trials: Ints | None) -> list[Marker]:
-    found = {}
-    for column in dict.fromkeys(layout.markers):
-        cells = table.texts(column)
+def _markers(
+    table: Table, layout: Layout, stamps: Floats, rate: float, trials: Ints | None, hand_of: HandOf
+) -> list[Marker]:
+    columns: dict[str, NDArray[Any]] = {}
+    for column in layout.markers:
+        cells, name = table.texts(column), table.names[column]
         spelt = {cell: table.spelt(cell) for cell in set(cells)}
-        values, name = np.array([spelt[cell] for cell in cells], object), table.names[column]
-        if len(layout.markers) == 1 or not roles.is_signal_name(name) or holds_cues(spelt.values()):
-            found[name if name and name not in found else str(column + 1)] = [
-                Marker(time, code)
-                for time, value in column_markers(values, stamps, rate, trials)
-                for code in (value.split(":") if _SEVERAL_CODES.fullmatch(value) else [value])
-            ]
-    return choose_column(table.path, found)
+        if (
+            len(layout.markers) == 1
+            or not name
+            or not roles.is_signal_name(name)
+            or any(map(hand_of, spelt.values()))
+        ):
+            title = name if name and name not in columns else str(column + 1)
+            columns[title] = np.array([spelt[cell] for cell in cells], object)
+    if layout.lines:
+        labels = [table.names[column] for column in layout.lines]
+        columns[" + ".join(labels)] = np.array(["", *labels], object)[
+            line_on(table.numbers(layout.lines)).astype(int)
+        ]
+    found = {
+        name: [
+            Marker(time, code)
+            for time, value in column_markers(values, stamps, rate, trials)
+            for code in (value.split(":") if _SEVERAL_CODES.fullmatch(value) else [value])
+        ]
+        for name, values in columns.items()
+    }
+    taken = choose_column(table.path, found, hand_of)
+    return [] if taken is None else found[taken]

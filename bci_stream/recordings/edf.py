@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.options import Reading
+from bci_stream.recordings.cells import time_of_day
 from bci_stream.sources.contents import Contents, microvolts_per
 from bci_stream.sources.markers import decode_label
 from bci_stream.sources.recording import Marker
@@ -64,13 +65,21 @@ def read_edf(path: Path, reading: Reading) -> Contents:
     for row, signal in zip(samples, kept, strict=True):
         digital = _integers(records[:, signal.columns], width)
         is_status = width == 3 and signal.label.lower() == "status"
-        row[:] = _trigger_codes(digital) if is_status else digital * signal.gain + signal.offset
+        row[:] = digital & 0xFFFF if is_status else digital * signal.gain + signal.offset
 
     starts, markers = _annotations(records, [signal for signal in signals if signal.holds_annotations])
     stamps: Floats = np.arange(samples.shape[1]) / rate + (starts[0] if starts else 0.0)
     if data[193:197] == b"DF+D" and len(starts) == len(records):
         stamps = np.add.outer(starts, np.arange(count) / rate).ravel()
-    return Contents(samples.T, [signal.label for signal in kept], rate, stamps, markers)
+    return Contents(
+        samples.T, [signal.label for signal in kept], rate, stamps, markers, began=_began(data, stamps[0])
+    )
+
+
+def _began(data: bytes, first_stamp: float) -> float | None:
+    """The first sample's time of day, in seconds."""
+    clock = time_of_day(decode_label(data[176:184]).replace(".", ":"))
+    return None if clock is None else clock + first_stamp
 
 
 def _number(field: bytes) -> float:
@@ -115,11 +124,6 @@ def _integers(raw: NDArray[np.uint8], width: int) -> NDArray[np.signedinteger]:
     padded = np.zeros((raw.size // 3, 4), np.uint8)
     padded[:, 1:] = raw.reshape(-1, 3)
     return padded.ravel().view("<i4") >> 8
-
-
-def _trigger_codes(status: NDArray[np.signedinteger]) -> NDArray[np.signedinteger]:
-    """BioSemi has 16 trigger lines below the amplifier's own bits; with 8 connected, the rest stay high."""
-    return status & (0xFF if (status & 0xFF00 == 0xFF00).all() else 0xFFFF)
 
 
 def _annotations(records: NDArray[np.uint8], signals: list[_Signal]) -> tuple[list[float], list[Marker]]:

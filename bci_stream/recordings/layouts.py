@@ -10,6 +10,7 @@ from bci_stream.errors import InputError
 from bci_stream.recordings.cells import number
 from bci_stream.recordings.table import Table
 from bci_stream.sources import roles
+from bci_stream.sources.channels import counts
 from bci_stream.sources.montage import is_eeg, is_electrode
 from bci_stream.sources.rates import unix_unit
 
@@ -30,6 +31,7 @@ class Layout:
     signals: list[int]
     times: list[int] = field(default_factory=list)
     markers: list[int] = field(default_factory=list)  # candidates
+    lines: list[int] = field(default_factory=list)  # one-hot: each is headed by the marker that it stands for
     trial: int | None = None
     rate: float | None = None
 
@@ -124,9 +126,7 @@ def _is_unix_time(table: Table, column: int) -> bool:
 
 
 def _counts(table: Table, column: int) -> bool:
-    """A row or packet number; some boards send two samples a packet, or count in twos."""
-    steps = np.diff(_values(table, table.head(column)))
-    return len(steps) > 0 and np.isin(steps, (0, 1, 2)).mean() > 0.9 and (steps > 0).mean() > 0.4
+    return counts(_values(table, table.head(column)))
 
 
 def _rises(table: Table, column: int) -> bool:

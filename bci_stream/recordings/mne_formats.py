@@ -1,6 +1,7 @@
 """GDF, BrainVision, EEGLAB and FIF, read by MNE."""
 
 import logging
+import os
 import re
 import warnings
 from bisect import bisect_left
@@ -15,6 +16,7 @@ from bci_stream.errors import InputError
 from bci_stream.options import Reading
 from bci_stream.recordings.structure import check_fif, check_gdf, check_matlab
 from bci_stream.sources.contents import Contents
+from bci_stream.sources.markers import decode_label
 from bci_stream.sources.recording import Marker
 from bci_stream.sources.roles import is_marker_name
 
@@ -26,9 +28,7 @@ _READERS = {
     ".set": (check_matlab, "read_raw_eeglab"),
     ".fif": (check_fif, "read_raw_fif"),
 }
-_SIGNS_OF_A_CUT = re.compile(
-    r"outside (the )?data range|invalid tag|truncated|does not match the file size", re.I
-)
+_SIGNS_OF_A_CUT = re.compile(r"invalid tag|truncated|does not match the file size", re.IGNORECASE)
 
 
 def read_with_mne(path: Path, reading: Reading) -> Contents:
@@ -39,26 +39,50 @@ def read_with_mne(path: Path, reading: Reading) -> Contents:
         try:
             raw = _open(path)
             samples = _readable_samples(raw)
+            markers = _brainvision_markers(path, raw.info["sfreq"]) if path.suffix == ".vhdr" else []
         finally:
             logging.getLogger("mne").removeFilter(_silence)
     if not len(samples):
         raise InputError(f"{path} is cut off after its header and holds no samples. Copy the file again.")
     notes = [str(warning.message) for warning in caught]
-    if len(samples) < raw.n_times or any(map(_SIGNS_OF_A_CUT.search, notes)):
-        log.warning("%s seems to be cut off; reading its first %g s.", path, len(samples) / raw.info["sfreq"])
+    contents = raw_contents(raw, samples)
+    early = [Marker(0.0, value) for time, value in markers if time < 0]
+    contents.markers += [marker for marker in early if marker not in contents.markers]
+    seconds = len(samples) / contents.rate
+    marked_later = any(time > seconds + 1 / contents.rate for time, _ in markers)
+    if len(samples) < raw.n_times or marked_later or any(map(_SIGNS_OF_A_CUT.search, notes)):
+        log.warning("%s seems to be cut off; reading its first %g s.", path, seconds)
     for note in notes:
         if note.startswith("MarkerFile"):
             log.warning("%s: %s", path, note)
-    return raw_contents(raw, samples)
+    return contents
 
 
 def raw_contents(raw: Any, samples: Floats) -> Contents:
     """What an `mne.io.Raw` holds. `samples` (samples, channels) is a copy of its data, scaled in place."""
-    stim = [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
-    _to_microvolts(samples, raw.info["chs"], stim)
+    types = raw.get_channel_types()
+    _to_microvolts(samples, raw.info["chs"], [i for i, kind in enumerate(types) if kind == "stim"])
     annotations = zip(raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True)
     markers = [Marker(float(onset), str(text)) for onset, text in annotations]
-    return Contents(samples, raw.ch_names, float(raw.info["sfreq"]), None, markers, stim)
+    date = raw.info["meas_date"]
+    began = (date.timestamp() if date else 0.0) + raw.first_time
+    return Contents(
+        samples, raw.ch_names, float(raw.info["sfreq"]), None, markers, types, raw.info["bads"], began
+    )
+
+
+def _brainvision_markers(header: Path, rate: float) -> list[Marker]:
+    """Every marker in the marker file. MNE's Raw omits those at position 0 and those past the last sample."""
+    named = re.search(rb"^MarkerFile=(.+)", header.read_bytes(), re.MULTILINE)
+    files = [header.parent / decode_label(named[1])] if named else []
+    for file in filter(os.path.isfile, [*files, header.with_suffix(".vmrk")]):
+        if file.suffix == ".vmrk":
+            marked = mne.read_annotations(file, sfreq=rate)
+            return [
+                Marker(float(onset), str(text))
+                for onset, text in zip(marked.onset, marked.description, strict=True)
+            ]
+    return []
 
 
 def _silence(record: logging.LogRecord) -> bool:
@@ -101,10 +125,6 @@ def _open(path: Path) -> Any:
         if re.search(r"number of trials is|No raw data in", str(error)):
             raise InputError(
                 f"{path} holds epochs or other results. Give the continuous recording."
-            ) from error
-        if re.search(r"v7\.3|pymatreader|h5py", str(error)):
-            raise InputError(
-                f"{path} is in MATLAB's 7.3 format. Run `pip install pymatreader`, or save it as version 6."
             ) from error
         raise
 

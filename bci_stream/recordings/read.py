@@ -10,16 +10,26 @@ from typing import Any
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats
-from bci_stream.errors import InputError
+from bci_stream.errors import InputError, about
 from bci_stream.options import Reading
-from bci_stream.recordings.events import events_beside, read_events
+from bci_stream.recordings.events import read_events
 from bci_stream.recordings.formats import main_file, read_source
-from bci_stream.sources.contents import Contents, without_triggers
+from bci_stream.recordings.sidecars import table_beside, with_channel_table
+from bci_stream.sources.channels import LOOK_SAMPLES, assign_channels
+from bci_stream.sources.columns import expected_cues
+from bci_stream.sources.contents import Contents, all_markers
 from bci_stream.sources.recording import Marker, Recording
+from bci_stream.sources.roles import find_column
+from bci_stream.sources.trial_files import LONGEST_TRIAL_SECONDS, cue_in_name
 
 RecordingOrPath = str | Path | Recording
 
 log = logging.getLogger(__name__)
+
+_ONE_TRIAL = (
+    "%s holds no cue, so it is read as one trial from its first sample, and its class, %r, comes from the "
+    "file's or folder's name. So are other such files. To give cues instead, use --events."
+)
 
 
 def read_recording(
@@ -44,13 +54,30 @@ def read_recording(
 def open_all(sources: RecordingOrPath | Iterable[RecordingOrPath], reading: Reading) -> Iterator[Recording]:
     """Open one source or several in turn, so that only one needs to be in memory."""
     sources = [sources] if isinstance(sources, RecordingOrPath) else sources
+    told = _Once(_ONE_TRIAL)
     for source in sources:
         if reading.events and isinstance(sources, Sized) and len(sources) > 1:
             raise InputError(
                 "--events names one recording's cues, but several were given. Put each table beside its "
                 "recording as NAME_events.tsv, and leave --events out."
             )
-        yield open_recording(source, reading)
+        log.addFilter(told)
+        try:
+            recording = open_recording(source, reading)
+        finally:
+            log.removeFilter(told)
+        yield recording
+
+
+class _Once:
+    """A filter that lets a message through only the first time."""
+
+    def __init__(self, message: str) -> None:
+        self._message, self._count = message, 0
+
+    def __call__(self, record: logging.LogRecord) -> bool:
+        self._count += record.msg is self._message
+        return record.msg is not self._message or self._count == 1
 
 
 @np.errstate(all="ignore")  # damaged numbers overflow; the result is checked instead
@@ -59,8 +86,8 @@ def open_recording(given: RecordingOrPath, reading: Reading) -> Recording:
     if isinstance(given, Recording):
         return given
     path = main_file(Path(given))
-    reading = replace(reading, events=reading.events or events_beside(path))
-    return _recording(path, read_source(path, _for_signal(reading)), reading)
+    reading = replace(reading, events=reading.events or table_beside(path, "events"))
+    return _recording(path, with_channel_table(path, read_source(path, _for_signal(reading))), reading)
 
 
 @np.errstate(all="ignore")
@@ -78,12 +105,44 @@ def _for_signal(reading: Reading) -> Reading:
 
 
 def _recording(path: Path, source: Contents, reading: Reading) -> Recording:
-    table, for_file = reading.events, _for_signal(reading)
-    stamps = _stamps(path, source, reading.rate)
-    if not source.only_signals:
-        source = without_triggers(path, source, stamps, for_file)
-    markers = read_events(table, stamps, reading.marker_column) if table else source.markers
+    stamps, wanted = _stamps(path, source, reading.rate), _for_signal(reading).marker_column
+    cue_channel = find_column(path, source.channels, wanted) if wanted and not source.markers_final else None
+    with about(path):
+        channels = assign_channels(source.header, source.samples[:LOOK_SAMPLES], reading, cue_channel)
+    if reading.events:
+        markers, spare = read_events(reading.events, stamps, source.began, reading), None
+    else:
+        markers, spare = all_markers(path, source, channels, stamps, reading)
+        markers = markers + _cue_in_name(path, markers, stamps, reading)
+    if not (kept := [index for index in channels.signals if index != spare]):
+        listed = ", ".join(source.channels)
+        raise InputError(f"{path} has no signal channels, only {listed}. Give the file with the EEG.")
+    labels = tuple((channels.names if channels.renamed else source.channels)[index] for index in kept)
+    samples = source.samples if len(kept) == len(source.channels) else source.samples.take(kept, axis=1)
+    return Recording(
+        path.name,
+        np.ascontiguousarray(samples),
+        stamps - stamps[0],
+        float(source.rate),
+        labels,
+        _from_start(path, markers, stamps),
+        channels.left_out,
+    )
 
+
+def _cue_in_name(path: Path, markers: list[Marker], stamps: Floats, reading: Reading) -> list[Marker]:
+    """A short file with no cue in it may be one trial, whose class is in its name."""
+    hand_of = expected_cues(reading)
+    if np.ptp(stamps) > LONGEST_TRIAL_SECONDS or any(hand_of(value) for _, value in markers):
+        return []
+    if (cue := cue_in_name(path, hand_of)) is None:
+        return []
+    log.warning(_ONE_TRIAL, path, cue)
+    return [Marker(float(stamps[0]), cue)]
+
+
+def _from_start(path: Path, markers: list[Marker], stamps: Floats) -> tuple[Marker, ...]:
+    """The markers in time order, in seconds from the first sample."""
     start, end = float(stamps[0]), float(stamps.max())
     markers = [marker for marker in markers if math.isfinite(marker.time)]
     outside = sum(not start - 1 <= marker.time <= end + 1 for marker in markers)
@@ -92,11 +151,7 @@ def _recording(path: Path, source: Contents, reading: Reading) -> Recording:
             "%s: %d of %d markers lie outside its %.1f s of EEG. Check their clock and unit.",
             *(path, outside, len(markers), end - start),
         )
-    shifted = sorted((Marker(time - start, value) for time, value in markers), key=lambda marker: marker.time)
-    samples = np.ascontiguousarray(source.samples)
-    return Recording(
-        path.name, samples, stamps - start, float(source.rate), tuple(source.channels), tuple(shifted)
-    )
+    return tuple(sorted((Marker(time - start, value) for time, value in markers), key=lambda each: each.time))
 
 
 def _stamps(path: Path, source: Contents, rate: float | None) -> Floats:

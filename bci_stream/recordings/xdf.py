@@ -9,8 +9,10 @@ import numpy as np
 from bci_stream.errors import InputError
 from bci_stream.options import Reading
 from bci_stream.recordings.xdf_streams import Stream, load_streams
-from bci_stream.sources.codes import column_markers, holds_cues
+from bci_stream.sources.channels import LOOK_SAMPLES, find_cue_channel
+from bci_stream.sources.columns import HandOf, expected_cues
 from bci_stream.sources.contents import Contents
+from bci_stream.sources.marker_streams import MarkerStream, is_eeg_type, marker_column
 from bci_stream.sources.markers import normalise
 from bci_stream.sources.rates import mean_step, nominal_rate
 from bci_stream.sources.recording import Marker
@@ -31,15 +33,23 @@ def read_xdf(path: Path, reading: Reading) -> Contents:
     marker_streams = marker_streams or [
         stream for stream in streams if stream.holds_markers and stream is not eeg
     ]
+    header, wanted = eeg.header, reading.marker_column
+    marker_streams = [stream for stream in marker_streams if len(stream.stamps) and not reading.events]
+    if wanted:  # it names a channel of the EEG, or else a column of the marker streams that have one
+        in_eeg = find_cue_channel(header, eeg.values[:LOOK_SAMPLES], wanted) is not None
+        marker_streams = [
+            stream
+            for stream in marker_streams
+            if not in_eeg and marker_column(stream.header, wanted) is not None
+        ]
     by_stream = {
-        stream.key: _markers(_on_clock_of(eeg, stream, path))
-        for stream in ([] if reading.marker_column or reading.events else marker_streams)
-        if len(stream.stamps)
+        stream.key: _markers(path, _on_clock_of(eeg, stream, path), reading) for stream in marker_streams
     }
     if not any(stream is not eeg for stream in asked):
-        _check_unambiguous(path, by_stream)
+        _check_unambiguous(path, by_stream, expected_cues(reading))
     markers = [marker for found in by_stream.values() for marker in found]
-    return Contents(eeg.values, eeg.labels, rate, eeg.stamps, markers, eeg.stim)
+    is_final = bool(wanted and marker_streams)
+    return Contents(eeg.values, eeg.labels, rate, eeg.stamps, markers, eeg.types, markers_final=is_final)
 
 
 def _asked_for(path: Path, streams: list[Stream], option: str | None) -> list[Stream]:
@@ -62,8 +72,9 @@ def _asked_for(path: Path, streams: list[Stream], option: str | None) -> list[St
 
 def _choose_eeg(path: Path, streams: list[Stream], asked: list[Stream]) -> Stream:
     signals = [stream for stream in streams if stream.holds_signal]
-    typed = [stream for stream in signals if stream.type.lower() in ("eeg", "exg")]
+    typed = [stream for stream in signals if is_eeg_type(stream.type)]
     named = [stream for stream in signals if stream in asked]
+    named = [stream for stream in named if len(stream.labels) > 1] or named  # one channel may be the markers
     found = [stream for stream in named or typed or signals if len(stream.stamps)]
     if not found:
         raise InputError(
@@ -103,22 +114,18 @@ def _on_clock_of(eeg: Stream, stream: Stream, path: Path) -> Stream:
     return replace(stream, stamps=stream.stamps + offset)
 
 
-def _markers(stream: Stream) -> list[Marker]:
-    if stream.numeric and stream.rate > 0:  # a trigger line, sampled like a signal
-        return [m for codes in stream.values.T for m in column_markers(codes, stream.stamps, stream.rate)]
-    blank = ("", "0") if len(stream.labels) > 1 else ("",)
-    return [
-        Marker(float(time), text)
-        for time, values in zip(stream.stamps, stream.values, strict=True)
-        for value in values
-        if normalise(text := normalise(value) if stream.numeric else value) not in blank
-    ]
+def _markers(path: Path, stream: Stream, reading: Reading) -> list[Marker]:
+    reader = MarkerStream(stream.header, expected_cues(reading), reading.marker_column)
+    markers = reader.whole(stream.values, stream.stamps)
+    if reader.note:
+        log.warning("%s, stream %r: %s", path, stream.key, reader.note)
+    return markers
 
 
-def _check_unambiguous(path: Path, by_stream: dict[str, list[Marker]]) -> None:
+def _check_unambiguous(path: Path, by_stream: dict[str, list[Marker]], hand_of: HandOf) -> None:
     """Markers of all streams are merged, unless that would mix two sets of cues."""
     values = {key: {normalise(marker.value) for marker in markers} for key, markers in by_stream.items()}
-    cueing = [key for key in values if holds_cues(values[key])]
+    cueing = [key for key in values if any(map(hand_of, values[key]))]
     if len(cueing) > 1:
         raise InputError(
             f"{path} has cues in several streams: {', '.join(cueing)}. Choose one with --stream."
@@ -126,6 +133,11 @@ def _check_unambiguous(path: Path, by_stream: dict[str, list[Marker]]) -> None:
     if sum(map(len, values.values())) > len(set().union(*values.values())):
         log.warning(
             "%s: streams %s share markers. To use only one, name it with --stream.", path, ", ".join(values)
+        )
+    elif cueing and (others := [repr(key) for key in values if key not in cueing]):
+        log.warning(
+            "%s: taking cues from the stream %r, not from %s. Choose another with --stream.",
+            *(path, cueing[0], ", ".join(others)),
         )
 
 

@@ -2,7 +2,6 @@
 
 import io
 import logging
-import re
 import zlib
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -16,15 +15,16 @@ from numpy.typing import NDArray
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE, MAGIC, mend
+from bci_stream.sources.channels import Header
 from bci_stream.sources.contents import microvolts_per
+from bci_stream.sources.marker_streams import holds_markers, holds_signal
 from bci_stream.sources.rates import unix_unit
-from bci_stream.sources.roles import is_marker_name
+from bci_stream.sources.roles import is_marker_name, is_marker_type
 
 log = logging.getLogger(__name__)
 # pyxdf warns of "differing segments" for every stream that it is told not to dejitter.
 logging.getLogger("pyxdf.pyxdf").addFilter(lambda record: "clock-segments" not in str(record.msg))
 
-_MARKER_TYPE = re.compile("marker|event|trig|stim", re.IGNORECASE)
 _MAX_MARKERS_PER_SECOND = 20
 _MAX_COMPRESSION = 100
 _MAX_JITTER_SECONDS = 0.5
@@ -37,7 +37,7 @@ class Stream:
     type: str
     rate: float
     labels: list[str]
-    stim: list[int]
+    types: list[str]  # of each channel
     values: NDArray[Any]  # (samples, channels): float64, in µV where the unit is stated, or strings
     stamps: Floats  # seconds
     unix: bool  # stamped from 1970 rather than by LSL's clock
@@ -49,16 +49,20 @@ class Stream:
         return self.values.dtype != object
 
     @property
+    def header(self) -> Header:
+        return Header(self.labels, self.rate, self.types)
+
+    @property
     def holds_signal(self) -> bool:
-        sampled = self.rate > 0 or self.type.lower() in ("eeg", "exg")
-        return self.numeric and sampled and not _MARKER_TYPE.search(self.type) and self.type != DECISIONS_TYPE
+        return self.type != DECISIONS_TYPE and holds_signal(self.type, self.rate, self.numeric)
 
     @property
     def holds_markers(self) -> bool:
-        if self.type == DECISIONS_TYPE or self.holds_signal or not len(self.stamps):
+        if self.type == DECISIONS_TYPE or not len(self.stamps):
             return False
         sparse = len(self.stamps) <= _MAX_MARKERS_PER_SECOND * (float(np.ptp(self.stamps)) + 1)
-        return not self.numeric or bool(_MARKER_TYPE.search(self.type)) or (len(self.labels) == 1 and sparse)
+        is_sensor = self.numeric and not sparse and not is_marker_type(self.type)  # one that states no rate
+        return holds_markers(self.type, self.rate, self.numeric, len(self.labels)) and not is_sensor
 
 
 def load_streams(path: Path) -> list[Stream]:
@@ -115,12 +119,12 @@ def _stream(path: Path, raw: dict[str, Any], chunks: dict[int, Floats]) -> Strea
     described = (_child(_child(info, "desc"), "channels") or {}).get("channel", [])
     described = (described + [None] * count)[:count]
     labels = [_text(channel, "label") or _text(channel, "name") for channel in described]
-    stim = [i for i, channel in enumerate(described) if _MARKER_TYPE.search(_text(channel, "type"))]
+    types = [_text(channel, "type") for channel in described]
 
     is_text = _text(info, "channel_format") == "string"
     values = np.array(raw["time_series"], object if is_text else np.float64).reshape(-1, count)
     for i, channel in enumerate([] if is_text else described):
-        if i not in stim and not is_marker_name(labels[i]):
+        if not is_marker_type(types[i]) and not is_marker_name(labels[i]):
             values[:, i] *= microvolts_per(_text(channel, "unit"))
 
     stamps = raw["time_stamps"]
@@ -134,7 +138,7 @@ def _stream(path: Path, raw: dict[str, Any], chunks: dict[int, Floats]) -> Strea
     key, rate = f"{name}#{info['stream_id']}", float(_text(info, "nominal_srate"))
     order = np.array(list(chunks), int)
     return Stream(
-        key, name, _text(info, "type"), rate, labels, stim, values, stamps, bool(unit), order, stamps[ends]
+        key, name, _text(info, "type"), rate, labels, types, values, stamps, bool(unit), order, stamps[ends]
     )
 
 

@@ -1,15 +1,13 @@
 """Markers from a column or channel that holds a code on every sample."""
 
 import logging
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.sources.markers import USUAL, normalise
+from bci_stream.sources.markers import normalise
 from bci_stream.sources.recording import Marker
 
 log = logging.getLogger(__name__)
@@ -19,9 +17,16 @@ _HELD_SECONDS = 0.5  # a trigger pulse is shorter; a trial is longer
 _SHORTEST_TRIAL_SECONDS = 1.5  # shorter "epochs" are the blocks in which the samples arrived
 
 
-def holds_cues(values: Iterable[str]) -> bool:
-    """Whether any of these marker values is a usual cue, such as "left" or "T1"."""
-    return any(map(USUAL.label, set(values)))
+def whole_codes(values: NDArray[Any]) -> Floats:
+    """Codes with 0 for a missing one, and rounded where they were stored scaled, like a signal."""
+    codes = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0)
+    return np.where(np.abs(codes - codes.round()) < 0.09, codes.round(), codes)
+
+
+def line_on(lines: NDArray[Any]) -> Floats:
+    """For one-hot `lines` (samples, lines), the number from 1 of the line that is on, or 0 where none is."""
+    values = np.abs(whole_codes(lines))
+    return np.where(values.any(axis=1), values.argmax(axis=1) + 1.0, 0.0)
 
 
 def column_markers(
@@ -32,10 +37,6 @@ def column_markers(
     Between short pulses, blank and 0 mean that there is no marker. Where every row holds its class, 0 is a
     class like any other.
     """
-    if values.dtype.kind == "f":
-        values = np.nan_to_num(values, posinf=0, neginf=0)
-        if np.abs(values - values.round()).max() < 0.09:  # codes that were stored scaled, like a signal
-            values = values.round()
     changes = values[1:] != values[:-1]
     for row in np.flatnonzero(changes) if values.dtype == object else ():
         changes[row] = normalise(values[row]) != normalise(values[row + 1])  # "Left" continues "left"
@@ -60,16 +61,3 @@ def column_markers(
 def _hides_trials(codes: list[str], lengths: Ints) -> bool:
     """Whether repeated trials have run together: two classes alternate, with no rest and uneven lengths."""
     return len(set(codes)) == 2 and not _NO_MARKER & set(codes) and lengths.max() > 1.8 * lengths[:-1].min()
-
-
-def choose_column(path: Path, candidates: dict[str, list[Marker]]) -> list[Marker]:
-    """Return the markers of one column only, since the same code may mean different things in two."""
-    filled = [name for name, markers in candidates.items() if markers]
-    cueing = [name for name in filled if holds_cues(marker.value for marker in candidates[name])]
-    names = cueing or filled
-    if len(names) > 1:
-        log.warning(
-            "%s: taking markers from %r, not from %s. Choose another with --marker-column.",
-            *(path, names[0], ", ".join(map(repr, names[1:]))),
-        )
-    return candidates[names[0]] if names else []

@@ -1,20 +1,21 @@
 """What a file's reader hands back, and how its trigger channels become markers."""
 
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from bci_stream.dsp.arrays import Floats
-from bci_stream.errors import InputError
 from bci_stream.options import Reading
-from bci_stream.sources import roles
-from bci_stream.sources.codes import choose_column, column_markers
+from bci_stream.sources.channels import Channels, Header
+from bci_stream.sources.columns import choose_column, expected_cues
+from bci_stream.sources.cues import ECHO_SECONDS
 from bci_stream.sources.markers import normalise
 from bci_stream.sources.recording import Marker
+from bci_stream.sources.trigger_channels import Triggers, spare_note
 
-_SUMMARY_STIM = ("sti014", "sti101")  # in FIF, the sum of the single trigger lines
+log = logging.getLogger(__name__)
+
 _MICROVOLTS_PER_UNIT = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "nv": 1e-3, "nanovolt": 1e-3}
 
 
@@ -27,8 +28,14 @@ class Contents:
     rate: float
     stamps: Floats | None = None  # seconds; None for evenly spaced samples from 0
     markers: list[Marker] = field(default_factory=list)
-    stim: Sequence[int] = ()  # the channels that the file declares to hold event codes
-    only_signals: bool = False  # the reader has already taken out stim, time and counter channels
+    types: Sequence[str] = ()  # of each channel, where the file declares them
+    bads: Sequence[str] = ()  # the labels of the channels that it marks as bad
+    began: float | None = None  # the first sample's time of day, in seconds, where the file states it
+    markers_final: bool = False  # the reader has chosen the cues' column, so no channel is read for more
+
+    @property
+    def header(self) -> Header:
+        return Header(self.channels, self.rate, self.types, self.bads)
 
 
 def microvolts_per(unit: str) -> float:
@@ -36,38 +43,22 @@ def microvolts_per(unit: str) -> float:
     return _MICROVOLTS_PER_UNIT.get(unit.strip().lower().removesuffix("s"), 1.0)
 
 
-def without_triggers(path: Path, contents: Contents, stamps: Floats, reading: Reading) -> Contents:
-    """Turn a trigger channel into markers, and leave out every channel that is not a signal."""
-    names = contents.channels
-    stim = [i for i, name in enumerate(names) if i in contents.stim or roles.is_marker_name(name)]
-    if reading.marker_column:
-        used, markers = [roles.find_column(path, names, reading.marker_column)], []
-    else:
-        used = [i for i in stim if roles.plain(names[i]) in _SUMMARY_STIM] or stim
-        used, markers = (
-            [i for i in used if not reading.events and _steps(contents.samples[:, i])],
-            contents.markers,
-        )
-    coded = {
-        names[i] or str(i + 1): column_markers(contents.samples[:, i], stamps, contents.rate) for i in used
-    }
-    markers = _merged(markers, choose_column(path, coded), 1.5 / contents.rate)
-
-    kept = [i for i, name in enumerate(names) if i not in stim + used and roles.is_signal_name(name)]
-    if not kept:
-        raise InputError(
-            f"{path} has no signal channels, only {', '.join(names)}. Give the file with the EEG."
-        )
-    samples = contents.samples if len(kept) == len(names) else contents.samples[:, kept]
-    return replace(contents, samples=samples, channels=[names[i] for i in kept], markers=markers)
+def all_markers(
+    path: Path, contents: Contents, channels: Channels, stamps: Floats, reading: Reading
+) -> tuple[list[Marker], int | None]:
+    """A file's own markers with those of its trigger channel, and the spare channel if that was the one."""
+    if contents.markers_final:
+        return contents.markers, None
+    own, hand_of = [] if reading.marker_column else contents.markers, expected_cues(reading)
+    columns = Triggers(contents.header, channels, hand_of, spare=not own).whole(contents.samples, stamps)
+    if (taken := choose_column(path, columns, hand_of)) is None:
+        return own, None
+    if channels.spare:
+        log.warning("%s: %s", path, spare_note(taken))
+    return _merged(own, columns[taken]), channels.spare
 
 
-def _steps(values: Floats) -> bool:
-    """Whether a channel holds codes; an analogue trigger input changes with every sample."""
-    return bool((values[1:] != values[:-1])[~np.isnan(values[1:])].sum() <= len(values) / 2)
-
-
-def _merged(annotations: list[Marker], coded: list[Marker], tolerance: float) -> list[Marker]:
+def _merged(annotations: list[Marker], coded: list[Marker]) -> list[Marker]:
     """Join two sets of markers. An event that the file stores in both ways counts once."""
     known: dict[str, list[float]] = {}
     for time, value in annotations if coded else ():
@@ -75,5 +66,5 @@ def _merged(annotations: list[Marker], coded: list[Marker], tolerance: float) ->
     return annotations + [
         marker
         for marker in coded
-        if all(abs(marker.time - time) > tolerance for time in known.get(marker.value, ()))
+        if all(abs(marker.time - time) > ECHO_SECONDS for time in known.get(normalise(marker.value), ()))
     ]

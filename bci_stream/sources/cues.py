@@ -1,8 +1,10 @@
 """Which markers start a trial, in a recording and in a live stream."""
 
 import logging
+import math
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 from bci_stream.errors import InputError
 from bci_stream.options import HANDS, Reading
@@ -22,13 +24,34 @@ def is_cue(marker: str, markers: MarkerMap) -> bool:
     return markers.label(marker) is not None or normalise(marker) == UNLABELLED_CUE
 
 
+def cues_in(recording: Recording, markers: MarkerMap) -> list[Marker]:
+    """A recording's cues in time order. One that is marked in two ways counts once."""
+    cues = [marker for marker in recording.markers if is_cue(marker.value, markers)]
+    return cues[:1] + [cue for last, cue in pairwise(cues) if not _is_echo(last, cue, markers)]
+
+
+def _is_echo(last: Marker, cue: Marker, markers: MarkerMap) -> bool:
+    """Whether a cue only repeats the last in another convention, as 769 may follow "left"."""
+    is_close = abs(cue.time - last.time) <= ECHO_SECONDS
+    return (
+        is_close
+        and normalise(cue.value) != normalise(last.value)
+        and markers.label(cue.value) == markers.label(last.value)
+    )
+
+
 def markers_of(recording: Recording, own: MarkerMap, reading: Reading) -> MarkerMap:
     """A recording's cues: the markers asked for, else the model's `own`, else the usual ones that it has."""
     found = [marker.value for marker in recording.markers]
     reading = replace(reading, pair=own.pair)
+    if len(found) == 1:  # a file of one trial has only one of the cues
+        whole = _flags(reading) if "," in found[0] else []
+        for markers in (renamed(own, reading, whole), usual_answers(own.pair)):
+            if markers.label(found[0]):
+                return markers
     if own.pair == HANDS and (reading.left or reading.right):
         return choose_markers(found, reading.left, reading.right)
-    if (asked := renamed(own, reading)) is not own:
+    if (asked := renamed(own, reading, found)) is not own:
         return _among(found, asked)
     # Conventions that differ for the hands can share the marker for rest, so the hand's cue tells them apart.
     if any(is_cue(marker, own) and normalise(marker) != REST for marker in found):
@@ -43,6 +66,11 @@ def markers_of(recording: Recording, own: MarkerMap, reading: Reading) -> Marker
     return markers
 
 
+def _flags(reading: Reading) -> list[str]:
+    """The values of --left, --right and --rest, each taken as one marker."""
+    return [flag for flag in (reading.left, reading.right, reading.rest) if flag]
+
+
 def _among(found: list[str], asked: MarkerMap) -> MarkerMap:
     counts = Counter(map(normalise, found))
     if missing := [marker for marker in (*asked.left, *asked.right) if marker not in counts]:
@@ -54,26 +82,35 @@ class CueMarkers:
     """Decides which live markers are cues.
 
     These are the markers that the user asked for, or else the model's own. Until one of the model's own has
-    come, the usual cues (left/right, T1/T2, 769/770) count too.
+    come, the usual cues (left/right, T1/T2, 769/770) count too. Commas in --left and --right separate
+    markers, until one comes that is a flag's whole value.
     """
 
     def __init__(self, own: MarkerMap, reading: Reading) -> None:
-        self.own, self._usual = renamed(own, reading), usual_answers(own.pair)
+        self._whole, self._usual = renamed(own, reading, _flags(reading)), usual_answers(own.pair)
+        try:
+            self.own = renamed(own, reading)
+        except InputError:  # the flags have parts in common, so their commas are inside the markers
+            self.own = self._whole
         self._settled = self.own is not own
         self._reported: set[str] = set()
-        self._last = (0.0, "")
+        self._last = (Marker(-math.inf, ""), "")
 
     def read(self, marker: Marker, origin: str) -> tuple[bool, Label | None]:
         """Whether a marker is a cue, and the hand that it names."""
         value = normalise(marker.value)
+        if "," in value and self._whole.label(value):
+            self.own = self._whole
         target = self.own.label(value)
         self._settled = self._settled or (target is not None and value != REST)
         target = target if self._settled else target or self._usual.label(value)
         if target is None and value != UNLABELLED_CUE:
             self._report(value)
             return False, None
-        (time, last_origin), self._last = self._last, (marker.time, origin)
-        return origin == last_origin or abs(marker.time - time) > ECHO_SECONDS, target
+        (last, last_origin), self._last = self._last, (marker, origin)
+        if origin != last_origin:
+            return abs(marker.time - last.time) > ECHO_SECONDS, target
+        return not _is_echo(last, marker, self.own if self._settled else self._usual), target
 
     def marker_for(self, target: Label | None) -> str:
         """The marker to record for a cue that came through the API, and so had none."""

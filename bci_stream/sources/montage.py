@@ -3,8 +3,10 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import accumulate
 
 from bci_stream.errors import InputError
+from bci_stream.sources import roles
 
 # Rows of electrodes, in steps of 10% from Cz toward the nose.
 _ROWS = {
@@ -18,11 +20,12 @@ _ELECTRODE = re.compile(r"([a-z]+?)(z|(?:10|[1-9])h?)")
 _DECORATION = re.compile(
     r"^eeg[\s_:.-]*|[\s_:/-]+(ref|le|re|avg?|car|[am][12]|a1a2|cms)\W*$|\s*[(\[].*[)\]]$"
 )
-_NOT_EEG = re.compile(
-    r"eog|e[ck]g|emg|acc|gyro|aux|count|index|trig|stim|status|marker|batt|time|valid|resp|ppg|gsr|temp|packet"
-    r"|analog|digital|other|^[xyz]$|^[am][12]$",
+_SENSOR = re.compile(
+    r"eog|e[ck]g|emg|acc|gyro|count|index|trig|stim|status|marker|batt|time|valid|resp|ppg|gsr|temp|packet"
+    r"|photo|diode|audio|pulse|spo2|^eda|^sensor$|^[xyz]$",
     re.IGNORECASE,
 )
+_SPARE_INPUT = re.compile(r"aux|analog|digital|other|misc|^[am][12]$", re.IGNORECASE)  # and the ears
 
 
 def _parse(label: str) -> tuple[str, str] | None:
@@ -41,9 +44,16 @@ def is_electrode(label: str) -> bool:
     return _parse(label) is not None
 
 
+def is_sensor(label: str) -> bool:
+    """Whether the label says that the channel measures something else, such as the eyes or movement."""
+    return not is_electrode(label) and bool(_SENSOR.search(label))
+
+
 def is_eeg(label: str) -> bool:
     """False for accelerometers, counters, eye and heart leads and the like."""
-    return is_electrode(label) or not _NOT_EEG.search(label)
+    return is_electrode(label) or (
+        roles.is_signal_name(label) and not (is_sensor(label) or _SPARE_INPUT.search(label))
+    )
 
 
 def mirror(label: str) -> str:
@@ -84,19 +94,71 @@ def sensorimotor(labels: Sequence[str]) -> tuple[str, ...]:
     return tuple(label for label in labels if (parts := _parse(label)) and parts[0] in rows)
 
 
+def far_from_hands(channels: Sequence[str]) -> str | None:
+    """A warning for an uncalibrated model whose channels leave out the hands' areas of the motor cortex."""
+    if not (missing := [name for name in ("C3", "C4") if name not in channels]):
+        return None
+    return (
+        f"The headset has no {' or '.join(missing)}, where imagined hand movements show best, so decisions "
+        "without calibration may be no better than guesses. Move electrodes there, or calibrate to find out."
+    )
+
+
+def land_names(labels: Sequence[str], given: Sequence[str]) -> dict[int, str]:
+    """Where the names of --channel-names land, by channel number. They apply if no label is an electrode's.
+
+    They go to the channels in order, and pass over those whose labels tell of a counter, a trigger or another
+    sensor. A list that has a blank or a name such as "Counter" for that channel is followed as it is.
+    """
+    if not given or any(map(is_electrode, labels)) or bears_names(labels, given):
+        return {}
+    names = list(given) if len(given) <= len(labels) else list(filter(roles.is_signal_name, given))
+    is_open = [roles.is_signal_name(label) and not is_sensor(label) for label in labels]
+    landed = {}
+    for index, label in enumerate(labels):
+        if not names:
+            break
+        is_needed = sum(map(_names_eeg, names)) > sum(is_open[index:])
+        if roles.is_marker_name(names[0]):
+            fits = is_open[index] or roles.is_marker_name(label)
+        elif is_electrode(names[0]):
+            fits = is_open[index] or (is_needed and roles.is_signal_name(label))
+        else:
+            fits = is_open[index] or is_needed or not _names_eeg(names[0])
+        if fits:
+            landed[index] = canonical(names.pop(0))
+    if any(map(roles.is_signal_name, names)):
+        count = sum(map(roles.is_signal_name, labels))
+        raise InputError(
+            f"--channel-names has {len(given)} names, but the source has only {count} channels"
+            + (" beside its counters and triggers." if count < len(labels) else ".")
+        )
+    return landed
+
+
+def bears_names(labels: Sequence[str], given: Sequence[str]) -> bool:
+    """Whether a source's signals have exactly the names `given`, as they do once those have landed."""
+    own, wanted = (
+        [canonical(name) for name in names if name and roles.is_signal_name(name)]
+        for names in (labels, given)
+    )
+    return own == wanted != []
+
+
+def _names_eeg(name: str) -> bool:
+    return bool(name.strip()) and roles.is_signal_name(name) and not is_sensor(name)
+
+
 def name_channels(labels: Sequence[str], given: Sequence[str] = ()) -> tuple[str, ...]:
     """Return a name for each of a source's channels, or "" for one that is dropped.
 
-    `given` names the first channels of a source that has no electrode labels, and the rest are dropped.
-    Without it, blank labels become Ch1, Ch2 and so on.
+    Where the names `given` land, the other channels are dropped. Otherwise blank labels become Ch1, Ch2 and
+    so on, counting the signals alone.
     """
-    if given and not any(map(is_electrode, labels)):
-        if len(given) > len(labels):
-            raise InputError(
-                f"--channel-names has {len(given)} names, but the source has only {len(labels)} channels."
-            )
-        return (*map(canonical, given), *[""] * (len(labels) - len(given)))
-    return tuple(canonical(label) or f"Ch{number}" for number, label in enumerate(labels, 1))
+    if landed := land_names(labels, given):
+        return tuple(landed.get(index, "") for index in range(len(labels)))
+    numbers = accumulate(map(roles.is_signal_name, labels), initial=1)
+    return tuple(canonical(label) or f"Ch{number}" for number, label in zip(numbers, labels, strict=False))
 
 
 def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
@@ -109,7 +171,7 @@ def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
             fix = "Those had no labels. Give --channel-names both in calibration and here, or in neither."
         raise InputError(
             f"Missing channel{'s' * (len(missing) > 1)}: {', '.join(missing)}. "
-            f"The source has {', '.join(filter(None, names))}. {fix}"
+            f"The source has {', '.join(name for name in names if name not in ('', roles.UNUSED))}. {fix}"
         )
     if repeated := [name for name, count in counts.items() if count > 1]:
         raise InputError(f"Several channels are called {repeated[0]}. Give each its own label.")

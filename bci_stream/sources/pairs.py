@@ -76,13 +76,15 @@ def usual_answers(pair: Pair) -> MarkerMap:
     return USUAL if pair == HANDS else answers(usual, pair)
 
 
-def renamed(own: MarkerMap, reading: Reading) -> MarkerMap:
+def renamed(own: MarkerMap, reading: Reading, found: Iterable[MarkerValue] = ()) -> MarkerMap:
     """A model's cues, with those replaced that `--left`, `--right` and `--rest` name.
 
-    The flags name tasks, not answers, so they are the same as at calibration.
+    The flags name tasks, not answers, so they are the same as at calibration. Commas in a flag separate
+    markers, unless its whole value is among those `found`.
     """
     tasks = dict(zip(tasks_of(own.pair), (own.left, own.right), strict=True))
-    asked = {task: asked_for(getattr(reading, task), Counter()) for task in tasks}
+    counts = Counter(map(normalise, found))
+    asked = {task: asked_for(getattr(reading, task), counts) for task in tasks}
     if not any(asked.values()):
         return own
     if own.pair == HANDS and not all(asked.values()):

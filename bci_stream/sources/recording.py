@@ -1,6 +1,7 @@
 """The one type that every file format is read into."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bci_stream.dsp.arrays import Floats
@@ -21,6 +22,7 @@ class Recording:
     rate: float  # nominal, in Hz
     channels: tuple[str, ...]  # as the file spells them; "" where it gives no label
     markers: tuple[Marker, ...] = ()  # in time order
+    left_out: Mapping[str, str] = field(default_factory=dict)  # why a channel is not to be used, by name
 
     @property
     def duration(self) -> float:

@@ -13,6 +13,7 @@ from bci_stream.engine.frontend import Frontend
 from bci_stream.engine.schedule import RINGING_SECONDS
 from bci_stream.errors import InputError
 from bci_stream.sources import montage
+from bci_stream.sources.channels import eeg_names
 from bci_stream.sources.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -23,8 +24,10 @@ SETTLE_SECONDS = 1.0  # for the filters
 def live_channels(recording: Recording, wanted: Sequence[str]) -> tuple[str, ...]:
     """The wanted channels, or else all EEG channels, less those that carry no signal."""
     names = [name for name in recording.channels if name]
-    electrodes = list(filter(montage.is_electrode, names))
-    wanted = wanted or (electrodes if len(electrodes) > 1 else list(filter(montage.is_eeg, names)))
+    if not wanted:
+        wanted, warnings = eeg_names([recording])
+        for warning in warnings:
+            log.warning("%s", warning)
     kept, flat = list[str](), list[str]()
     for index in dict.fromkeys(montage.find_channels(wanted, recording.channels)):
         probes = recording.samples[:: round(recording.rate / 4), index]
