@@ -8,11 +8,12 @@ from bci_stream.cli import flags
 from bci_stream.cli.output import complain
 from bci_stream.cli.running import until_interrupted
 from bci_stream.errors import InputError
-from bci_stream.options import Decoding, Reading
+from bci_stream.options import Board, Decoding, Reading
 
 
 def run(
-    reading: Annotated[Reading, flags.LIVE],
+    reading: Annotated[Reading, flags.LIVE | {"channel_names"}],
+    board: Annotated[Board, flags.BOARD],
     file: Annotated[Path, Argument(metavar="FILE.xdf", help="Where to save.")],
     model: Annotated[Path | None, Option("--model", metavar="MODEL", help="Also save its decisions.")] = None,
     duration: Annotated[
@@ -22,17 +23,23 @@ def run(
 ) -> None:
     """Save live EEG and markers to an XDF file, until Ctrl-C."""
     from bci_stream.decoding.model import load_model
-    from bci_stream.lsl.acquisition import Acquisition
+    from bci_stream.lsl.boards.acquisition import BoardAcquisition
+    from bci_stream.lsl.boards.publisher import BoardPublisher
     from bci_stream.service.pipeline import Pipeline
     from bci_stream.service.recording import RecordingListener
 
+    publisher = BoardPublisher(board, reading.eeg, reading.channel_names) if board.board else None
     pipeline = Pipeline(load_model(model) if model else None, reading, Decoding(), decode=model is not None)
-    acquisition, recording = Acquisition(pipeline, reading), RecordingListener(file, overwrite)
+    acquisition, recording = BoardAcquisition(pipeline, reading), RecordingListener(file, overwrite)
     pipeline.listeners += (recording,)
-    acquisition.start()
-    complain(f"Recording to {file}. Ctrl-C stops.")
     with until_interrupted():
+        if publisher:
+            acquisition.use_board(publisher)
+        acquisition.start()
+        complain(f"Recording to {file}. Ctrl-C stops.")
         while not recording.warning and (duration is None or recording.seconds < duration):
+            if publisher and publisher.failed and not recording.seconds:
+                break  # a board that has worked is opened again, but one that never has needs the user
             time.sleep(0.1)
     acquisition.stop()
     recording.close()
@@ -40,5 +47,6 @@ def run(
         raise InputError(recording.warning)
     if not recording.seconds:
         file.unlink()
-        raise InputError(f"No EEG came, so nothing was saved. {pipeline.status.reason or ''}")
+        reason = (publisher and publisher.problem) or pipeline.status.reason
+        raise InputError(f"No EEG came, so nothing was saved. {reason or ''}")
     complain(f"Saved {recording.seconds:.1f} s of EEG to {file}.")

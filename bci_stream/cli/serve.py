@@ -6,11 +6,12 @@ from typer import Argument, Option
 from bci_stream.cli import flags
 from bci_stream.cli.running import until_interrupted
 from bci_stream.errors import InputError
-from bci_stream.options import Decoding, Reading, Serving
+from bci_stream.options import Board, Decoding, Reading, Serving
 
 
 def run(
     reading: Annotated[Reading, flags.LIVE | flags.CUES | flags.FILE],
+    board: Annotated[Board, flags.BOARD],
     decoding: Annotated[Decoding, flags.DECODING | flags.LIVE_DECODING | flags.SELF_PACED],
     serving: Annotated[Serving, flags.OUTPUTS | flags.PAGE | flags.NETWORK],
     model: Annotated[
@@ -32,11 +33,12 @@ def run(
         from bci_stream.cli.serving import calibrated_on, replayer, serve, simulator
         from bci_stream.decoding.model import load_model
         from bci_stream.engine.self_paced import self_paced_of
+        from bci_stream.lsl.boards.publisher import BoardPublisher
         from bci_stream.recordings.read import open_recording
         from bci_stream.service.server import Door
 
-        if replay and simulate:
-            raise InputError("--replay and --simulate each take the amplifier's place. Give one of them.")
+        if bool(replay) + simulate + bool(board.board) > 1:
+            raise InputError("--board, --replay and --simulate each give the EEG. Give one of them.")
         if accuracy is not None and not simulate:
             raise InputError("--accuracy describes the simulated person. Add --simulate, or leave it out.")
         if replay and serving.record and replay.resolve() == serving.record.resolve():
@@ -60,5 +62,8 @@ def run(
             serve(
                 door, loaded, reading, decoding, replayer(open_recording(replay, reading), reading.eeg, speed)
             )
+        elif board.board:
+            publisher = BoardPublisher(board, reading.eeg, reading.channel_names)
+            serve(door, loaded, reading, decoding, board=publisher)
         else:
             serve(door, loaded, reading, decoding)

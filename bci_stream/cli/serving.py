@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from bci_stream.cli.output import complain, progress_bar, say
 from bci_stream.cli.running import announce, playing, private_name, replay_ended
 from bci_stream.decoding.model import Model
+from bci_stream.lsl.boards.publisher import BoardPublisher
 from bci_stream.lsl.library import stay_on_loopback
 from bci_stream.lsl.replay import Replay
 from bci_stream.options import Decoding, Reading
@@ -31,11 +32,13 @@ def serve(
     decoding: Decoding,
     player: "Replay | SimulatedAmplifier | None" = None,
     watcher: Callable[[Callable[[], None]], Listener] | None = None,
+    board: BoardPublisher | None = None,
 ) -> None:
     """Run until Ctrl-C.
 
     player: takes the amplifier's place.
     watcher: makes one more listener, from a function that ends the service.
+    board: the amplifier, if it is ours to open.
     """
     reading = replace(reading, eeg=player.name) if player else reading
     service = Service(model, reading, decoding, None if isinstance(player, Replay) else player)
@@ -48,6 +51,9 @@ def serve(
     with ExitStack() as stack:
         if player:
             stack.enter_context(playing(player))
+        if board:
+            service.acquisition.use_board(board)
+            stack.callback(board.stop)
         server.serve_forever()
 
 

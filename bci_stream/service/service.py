@@ -10,7 +10,7 @@ from bci_stream.decoding.model import Model
 from bci_stream.engine.engine import Engine
 from bci_stream.errors import InputError
 from bci_stream.limits import MAX_CUES_PER_SECOND
-from bci_stream.lsl.acquisition import Acquisition
+from bci_stream.lsl.boards.acquisition import BoardAcquisition
 from bci_stream.options import Decoding, Reading
 from bci_stream.service.hub import Hub
 from bci_stream.service.listener import Listener
@@ -41,7 +41,7 @@ class Service:
     ) -> None:
         self.pipeline, self.hub, self.simulator = Pipeline(model, reading, decoding), Hub(), simulator
         self.metrics = Metrics(self.pipeline, self.hub)
-        self.acquisition = Acquisition(self.pipeline, reading)
+        self.acquisition = BoardAcquisition(self.pipeline, reading)
         self.listen(self.hub, self.metrics)
         if simulator:
             self.listen(CueFollower(self.pipeline, simulator))
