@@ -10,6 +10,7 @@ MAX_SPEED = 1000
 MAX_MARKER_OFFSET = 10  # seconds
 MAX_WINDOW_SECONDS = 20
 FEWEST_TRIALS = 5  # of each class, to calibrate
+MAX_NAME_LENGTH = 100  # of a person, in characters
 MAX_MODEL_BYTES = 256 * 2**20
 MAX_MESSAGE_BYTES = 16 * 2**10
 MAX_CUES_PER_SECOND = 50

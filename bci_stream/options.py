@@ -126,6 +126,7 @@ class Serving:
     osc: tuple[str, ...] = ()
     data_dir: Path = Path("bci-stream-data")
     no_browser: bool = False
+    person: str | None = None
 
     def __post_init__(self) -> None:
         if self.token is None and not _is_loopback(self.host):

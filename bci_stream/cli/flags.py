@@ -90,7 +90,8 @@ OUTPUTS = _group(
 PAGE = _group(
     "The page",
     port=(int, "N", "The port to listen on; 0 picks a free one."),
-    data_dir=(Path, "DIR", "Where the page saves recordings and models."),
+    data_dir=(Path, "DIR", "Where the page saves people, recordings and models."),
+    person=(str, "NAME", "Start with this person's current model and electrode names."),
     no_browser=(bool, None, "Do not open the page."),
 )
 NETWORK = _group(

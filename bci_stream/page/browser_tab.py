@@ -3,31 +3,22 @@
 import asyncio
 import contextlib
 import json
-from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from bci_stream.errors import InputError
-from bci_stream.page.guided_calibration import GuidedCalibration
-from bci_stream.page.headset import Headset
+from bci_stream.options import Pair
 from bci_stream.page.monitor import Monitor
-from bci_stream.page.sitting import SittingId
-from bci_stream.service.service import Service
+from bci_stream.page.page import Page
+from bci_stream.page.roster import describe_people
+from bci_stream.page.signal_check import SignalCheck
 from bci_stream.sources.markers import Label
 
 TICK_SECONDS = 0.1
 MOST_TRIALS = 400  # added at a time
 WISH_SECONDS = 30.0
-
-
-class Page(Headset):
-    """What all open pages share. It adds nothing to the pipeline until one of them watches or records."""
-
-    def __init__(self, service: Service, folder: Path) -> None:
-        super().__init__(service)
-        self.calibration = GuidedCalibration(self, folder.expanduser().absolute())
 
 
 class Command(BaseModel):
@@ -36,14 +27,18 @@ class Command(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     type: Literal[
-        "view", "choose", "name", "imagine", "record", "show", "keep", "pause", "train", "restore", "forget"
+        "view", "choose", "name", "imagine", "record", "show", "keep", "pause", "train", "restore", "forget",
+        "add", "pick", "rename", "delete", "give", "take back", "use",
     ]  # fmt: skip
-    text: str = Field("", max_length=400)  # a step, a stream's uid, or the reason for a pause
+    text: str = Field("", max_length=400)  # a step, a stream's uid, a name, a model or the reason for a pause
     names: list[str] = []
     label: Label | None = None
     trials: int = Field(0, ge=0, le=MOST_TRIALS, multiple_of=2)
+    rest: bool = False
+    pair: Pair | None = None
     time: float = 0.0
-    sitting: SittingId | None = None
+    sitting: str = ""
+    person: str = ""  # an id
 
 
 class BrowserTab:
@@ -51,9 +46,12 @@ class BrowserTab:
 
     def __init__(self, page: Page, socket: WebSocket) -> None:
         self._page, self._socket, self._calibration = page, socket, page.calibration
-        self._step = ""
+        self._step = self._about = ""  # what the tab shows, and about whom
         self._monitor: Monitor | None = None
+        self._check: SignalCheck | None = None
         self._watched: object = None
+        self._listed: object = None
+        self._fed_back: object = None
         self._sent: dict[str, Any] = {}
         self._telling = asyncio.Lock()
 
@@ -88,17 +86,18 @@ class BrowserTab:
         page, calibration = self._page, self._calibration
         match command.type:
             case "view":
-                self._step = command.text
+                self._step, self._about = command.text, command.person
                 if self._step == "calibrate":
                     calibration.announce()
             case "choose":
                 page.choose(command.text)
             case "name":
                 await page.name(command.names)
+                await page.player.remember()
             case "imagine" if simulator := page.simulator:
                 simulator.imagine(command.label, WISH_SECONDS)
             case "record":
-                await calibration.record(self, command.trials)
+                await calibration.record(self, command.trials, command.rest)
             case "show":
                 calibration.show(self, command.time)
             case "keep":
@@ -106,11 +105,25 @@ class BrowserTab:
             case "pause":
                 await calibration.pause(self, command.text or None)
             case "train":
-                await calibration.train(self)
-            case "restore" if command.sitting:
-                calibration.restore(command.sitting)
+                await calibration.train(self, command.pair)
+            case "restore":
+                await calibration.restore(command.sitting)
             case "forget":
-                calibration.forget()
+                await calibration.forget()
+            case "add":
+                await page.add(command.text, command.sitting)
+            case "pick":
+                await page.pick(command.person)
+            case "rename":
+                await page.rename(command.person, command.text)
+            case "delete":
+                await page.delete(command.person, command.text)
+            case "give":
+                await page.give(command.person, command.sitting)
+            case "take back":
+                await page.take_back(command.person, command.sitting)
+            case "use":
+                await page.use(command.person, command.text)
 
     async def _tick(self) -> None:
         with contextlib.suppress(WebSocketDisconnect, RuntimeError):
@@ -119,6 +132,7 @@ class BrowserTab:
                     simulator.hold()
                 async with self._calibration.lock:
                     await self._calibration.check()
+                    await self._calibration.advance()
                 await self._tell()
                 await asyncio.sleep(TICK_SECONDS)
 
@@ -126,13 +140,14 @@ class BrowserTab:
         """Send what has changed."""
         async with self._telling:
             page, source = self._page, self._page.source
-            watching = self._step == "connect"
+            watching, last = self._step == "connect", self._calibration.last
             watched = source and (
                 source,
                 page.names(source),
                 watching,
                 page.service.pipeline.model.channel_names,
                 page.service.pipeline.model.signal.channels,
+                last and last.id,
             )
             if watched != self._watched or not self._sent:
                 self._unwatch()
@@ -142,6 +157,9 @@ class BrowserTab:
                     self._monitor = Monitor(source, picks)
                     message["trace_rate"] = self._monitor.trace_rate
                     await page.attach(self._monitor)
+                    if last:
+                        self._check = SignalCheck(source, page.names(source), last)
+                        await page.attach(self._check)
                 await self._socket.send_json({"type": "source", "source": message})
             if (state := self._state()) != self._sent:
                 self._sent = state
@@ -152,6 +170,23 @@ class BrowserTab:
                     await self._socket.send_bytes(traces)
                 if quality:
                     await self._socket.send_json(quality)
+            if self._check and (check := await asyncio.to_thread(self._check.read)):
+                await self._socket.send_json(check)
+            await self._tell_feedback()
+            await self._tell_people()
+
+    async def _tell_feedback(self) -> None:
+        feedback = self._calibration.feedback if self._calibration.owner is self else None
+        if (latest := feedback and feedback.describe()) != self._fed_back:
+            self._fed_back = latest
+            await self._socket.send_json({"type": "feedback", "trial": latest})
+
+    async def _tell_people(self) -> None:
+        listed = self._step, self._about, self._page.changes, self._sent["calibration"]["phase"]
+        before, self._listed = self._listed, listed
+        if listed != before and self._step in ("people", "person"):
+            people = await asyncio.to_thread(describe_people, self._page.people, self._about)
+            await self._socket.send_text(json.dumps(people))
 
     def _state(self) -> dict[str, Any]:
         return {
@@ -161,10 +196,11 @@ class BrowserTab:
             "simulated": self._page.simulator is not None,
             "replayed": self._page.replayed,
             "model": id(self._page.service.pipeline.model),
+            "player": self._page.describe_player(),
             "calibration": self._calibration.describe() | {"mine": self._calibration.owner is self},
         }
 
     def _unwatch(self) -> None:
-        if self._monitor:
-            self._page.detach(self._monitor)
-        self._monitor = None
+        for listener in filter(None, (self._monitor, self._check)):
+            self._page.detach(listener)
+        self._monitor = self._check = None

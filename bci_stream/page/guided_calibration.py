@@ -1,21 +1,27 @@
-"""The guided calibration. A page shows the cues; its state lives here, so that a reload loses nothing."""
+"""Practice, and the training that follows it. The state lives here, so that a reload loses nothing."""
 
 import asyncio
 import os
-import shlex
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, cast, get_args
 
-from bci_stream.decoding.model import load_model
 from bci_stream.errors import InputError
 from bci_stream.limits import FEWEST_TRIALS
 from bci_stream.lsl.discovery import OUTPUT_SOURCE
 from bci_stream.lsl.outlets import text_outlet
+from bci_stream.options import Pair, Reading
+from bci_stream.page.feedback import Feedback
 from bci_stream.page.headset import Headset
-from bci_stream.page.sitting import Sitting, cue_sequence
+from bci_stream.page.job import Job, trainable_together, unseen_by
+from bci_stream.page.people import People
+from bci_stream.page.player import Player
+from bci_stream.page.roster import offer_in
+from bci_stream.page.sitting import Score, Sitting, Task, cue_sequence, file_id
 from bci_stream.page.training import Training
 from bci_stream.page.trial_recorder import TrialRecorder
-from bci_stream.service.service import warm_up
+from bci_stream.sources.markers import LABELS, Label
+from bci_stream.sources.pairs import tasks_of
 from bci_stream.sources.recording import Marker
 
 MARKER_STREAM = "bci-stream-calibration"
@@ -25,40 +31,56 @@ _POLL_SECONDS = 0.02
 
 
 class GuidedCalibration:
-    """Leads one sitting from its first cue to a live model.
+    """Leads the player's sitting from its first cue to a new model.
 
     Call its methods on the event loop, and only while holding `lock`.
     """
 
-    def __init__(self, headset: Headset, root: Path) -> None:
-        self._headset, self._service, self._root = headset, headset.service, root
+    def __init__(self, headset: Headset, people: People, player: Player) -> None:
+        self._headset, self._people, self._player = headset, people, player
         self._pipeline = headset.service.pipeline
         self.lock = asyncio.Lock()
         self.owner: object = None  # the page that shows the cues
-        self._sitting: Sitting | None = None
-        self._run: TrialRecorder | None = None
+        self.sitting: Sitting | None = None
+        self.feedback: Feedback | None = None  # lasts through pauses, until the live model changes
+        self.last: Sitting | None = None  # the player's latest sitting when they came
+        self._earlier: list[Sitting] = []  # the player's other sittings
+        self._restored = False  # whether the sitting began before the service did
+        self._recorder: TrialRecorder | None = None
         self._training: Training | None = None
         self._task: asyncio.Task[None] | None = None
-        self._model: Path | None = None  # trained on all that is recorded, and live
+        self._outcome: dict[str, Any] | None = None  # of training on all that is recorded
+        self._offer: dict[str, Any] | None = None
         self._problem: str | None = None
         self._outlet: Any = None
 
+    @property
+    def offer(self) -> dict[str, Any] | None:
+        """Another pair of tasks, where the latest training found it clearly better than the live model's."""
+        return self._offer if self._offer and self._offer["pair"] != self._pipeline.model.pair else None
+
     def describe(self) -> dict[str, Any]:
-        sitting, training = self._sitting, self._training
+        sitting, training = self.sitting, self._training
+        always = {"earlier": sum(len(each.done) for each in self._earlier), "offer": self.offer}
         if sitting is None:
-            return {"phase": "new"}
-        phase = "recording" if self._run else "training" if training else "done" if self._model else "paused"
-        return {
-            "phase": phase,
-            "id": sitting.folder.name,
+            return always | {"phase": "new"}
+        resting = "done" if self._outcome else "paused"
+        upcoming = next(iter(sitting.plan), None)
+        return always | {
+            "phase": "recording" if self._recorder else "training" if training else resting,
+            "id": sitting.id,
             "folder": str(sitting.folder),
             "done": len(sitting.done),
             "total": len(sitting.done) + len(sitting.plan),
-            "next": next(iter(sitting.plan), None),
+            "next": upcoming,
+            "answer": self._answer(upcoming),
             "seconds": IMAGERY_SECONDS,
+            "decoded": self.feedback is not None,
+            "score": Score.total(sitting.scores.values())._asdict(),
             "progress": training and (training.stage, training.done),
-            "trainable": sitting.trainable,
-            "command": self._model and f"bci-stream serve {shlex.quote(str(self._model))}",
+            "trainable": self._trainable(self._pipeline.model.pair),
+            "outcome": self._outcome,
+            "command": self._outcome and self._player.command,
             "problem": self._problem,
         }
 
@@ -67,131 +89,219 @@ class GuidedCalibration:
         source_id = f"{OUTPUT_SOURCE}:calibration:{os.getpid()}"
         self._outlet = self._outlet or text_outlet(MARKER_STREAM, "Markers", source_id)
 
-    async def record(self, owner: object, trials: int) -> None:
-        """Add this many trials to those still to come, and begin a run."""
-        self._check_idle()
+    async def record(self, owner: object, trials: int, rest: bool = False) -> None:
+        """Plan this many more trials of the live model's two tasks, and begin a recording.
+
+        With `rest`, the third task gets as many as each of those.
+        """
+        self.check_idle()
         source = self._headset.source
         if source is None or not self._headset.flowing:
             raise InputError("No EEG is coming in. Go back to Connect, and check the amplifier.")
         names, simulated = self._headset.names(source), self._headset.simulator is not None
         channels = tuple(sorted(filter(None, names)))
-        sitting = self._sitting or Sitting.create(self._root, channels, simulated)
+        if not trials and not (self.sitting and self.sitting.plan):
+            raise InputError("No trials are left to record. Train, or record more.")
+        if self.sitting and not self.sitting.plan and self.sitting.began.date() != date.today():
+            await self.forget()
+        if person := self._player.person:
+            await asyncio.to_thread(self._people.check_kind, person, simulated)
+        sitting = self.sitting or Sitting.create(self._people.root, channels, simulated)
         if sitting.done and (sitting.channels, sitting.simulated) != (channels, simulated):
             before = f"Name them {', '.join(sitting.given)}" if sitting.given else "Connect"
             raise InputError(
-                f"The channels are not those of the trials so far. {before} as before, or start over."
+                f"These are not the channels of this sitting. {before} as before, or begin a new one."
             )
-        if not sitting.plan and not trials:
-            raise InputError("No trials are left to record. Train, or record more.")
+        await self._player.remember(sitting.id)
         self.announce()
-        run = TrialRecorder(sitting.new_file("run", ".xdf"), source, names)
-        await self._headset.attach(run)
+        if self.feedback and (self.feedback.source, sitting.channels) == (source, channels):
+            self.feedback.resume()
+        else:
+            self.feedback = await asyncio.to_thread(Feedback.start, self._pipeline, source, names)
+        recorder = TrialRecorder(sitting.new_file("run", ".xdf"), source, names)
+        for listener in filter(None, (recorder, self.feedback)):
+            await self._headset.attach(listener)
         sitting.channels, sitting.simulated = channels, simulated
         sitting.given = self._pipeline.model.channel_names
-        sitting.plan += cue_sequence(trials)
-        self._sitting, self._run, self.owner, self._model, self._problem = sitting, run, owner, None, None
+        tasks = get_args(Task) if rest else tasks_of(self._pipeline.model.pair)
+        sitting.plan += cue_sequence(trials, tasks=cast(Sequence[Task], tasks))
+        self.sitting, self._recorder, self.owner = sitting, recorder, owner
+        self._outcome = self._problem = None
 
     def show(self, owner: object, time: float) -> None:
         """Note that the next cue reached the screen at this time, on the service's clock."""
-        sitting, run = self._recording(owner)
+        sitting, recorder = self._recording(owner)
         if abs(time - self._pipeline.clock()) > LATE_SECONDS:
             raise InputError("The page fell behind the service. Close other busy programs, then resume.")
-        run.shown = Marker(time, sitting.plan[0])
-        self._outlet.push_sample([run.shown.value], time)
+        recorder.shown = Marker(time, task := sitting.plan[0])
+        self._outlet.push_sample([task], time)
+        if self.feedback:
+            self.feedback.cue(time if self._answer(task) else None)
         if simulator := self._headset.simulator:
-            simulator.imagine(sitting.plan[0])
+            simulator.hold()
+            simulator.follow(None if task == "rest" else task, time)
 
     async def keep(self, owner: object) -> None:
         """Count the trial whose cue was just shown to its end, as soon as all its EEG has arrived."""
-        sitting, run = self._recording(owner)
-        if (cue := run.shown) is None:
+        sitting, recorder = self._recording(owner)
+        if (cue := recorder.shown) is None:
             raise InputError("No cue was shown.")
-        end = cue.time + (IMAGERY_SECONDS + self._pipeline.reading.marker_offset) / run.source.speed
+        end = cue.time + (IMAGERY_SECONDS + self._pipeline.reading.marker_offset) / recorder.source.speed
         while (self._pipeline.latest or 0) < end:
             if self._pipeline.clock() > end + LATE_SECONDS:
                 raise InputError("The EEG is arriving late or not at all. Check the amplifier, then resume.")
             await asyncio.sleep(_POLL_SECONDS)
-        if trouble := self._trouble(run):
+        await self.advance()
+        while self.feedback and self.feedback.waiting and self._pipeline.clock() < end + LATE_SECONDS:
+            await asyncio.sleep(_POLL_SECONDS)
+            await self.advance()
+        if trouble := self._trouble(recorder):
             raise InputError(trouble)
-        run.keep(cue)
-        run.shown = None
+        await asyncio.to_thread(recorder.keep, cue)
+        if recorder.warning:
+            raise InputError(recorder.warning)
+        recorder.shown = None
         self._headset.mark(cue)
+        if self.feedback and (answer := self._answer(sitting.plan[0])):
+            sitting.count(await asyncio.to_thread(self.feedback.score, answer))
         sitting.done.append(sitting.plan.pop(0))
-        if (name := run.recorder.path.name) not in sitting.runs:
+        if (name := recorder.recorder.path.name) not in sitting.runs:
             sitting.runs.append(name)
         await asyncio.to_thread(sitting.save)
 
+    async def advance(self) -> None:
+        """Decode the EEG that has come for the feedback."""
+        if self._recorder and self.feedback:
+            await asyncio.to_thread(self.feedback.advance)
+
     async def check(self) -> None:
-        """Pause if the run cannot go on."""
-        if self._run and (trouble := self._trouble(self._run)):
+        """Pause if the recording cannot go on."""
+        if self._recorder and (trouble := self._trouble(self._recorder)):
             await self.pause(self.owner, trouble)
 
     async def pause(self, owner: object, reason: str | None = None) -> None:
-        """End the run. A trial under way is left out, and asked for again."""
-        run, sitting = self._run, self._sitting
-        if run is None or sitting is None or owner is not self.owner:
+        """End the recording. A trial under way is left out, and asked for again."""
+        recorder, sitting = self._recorder, self.sitting
+        if recorder is None or sitting is None or owner is not self.owner:
             return
-        if run.shown:
+        if recorder.shown:
             self._outlet.push_sample(["interrupted"])
-        self._headset.detach(run)
-        await asyncio.to_thread(run.close)
-        if run.recorder.path.name not in sitting.runs:
-            run.recorder.path.unlink(missing_ok=True)
-        self._run, self.owner, self._problem = None, None, run.warning or reason
+        for listener in filter(None, (recorder, self.feedback)):
+            self._headset.detach(listener)
+        await asyncio.to_thread(recorder.close)
+        if recorder.recorder.path.name not in sitting.runs:
+            recorder.recorder.path.unlink(missing_ok=True)
+        self._recorder, self.owner, self._problem = None, None, recorder.warning or reason
 
-    async def train(self, owner: object) -> None:
-        """Train on every trial so far, and put the model live."""
+    async def train(self, owner: object, pair: Pair | None = None) -> None:
+        """Train on all the player's sittings. The model goes live if it is not worse than the present one.
+
+        One for another `pair` of tasks goes live anyway, since the two are not scored on the same trials.
+        """
         await self.pause(owner)
-        self._check_idle()
-        if (sitting := self._sitting) is None or not sitting.runs:
+        self.check_idle()
+        if pair and not (self.offer and self.offer["pair"] == pair):
+            raise InputError(
+                "That pair of tasks has not done clearly better. Practise with rest trials first."
+            )
+        if not (recorded := [each for each in (*self._earlier, self.sitting) if each and each.runs]):
             raise InputError("No trials are recorded yet.")
-        if not sitting.trainable:
-            raise InputError(f"Too few trials: training needs {FEWEST_TRIALS} of each hand. Record more.")
-        files, output = [sitting.folder / name for name in sitting.runs], sitting.new_file("model", ".bci")
-        self._training = Training(files, output, sitting.given, self._pipeline.reading.marker_offset)
-        self._model = self._problem = None
-        self._task = asyncio.create_task(self._adopt(self._training, output))
+        present, live = self._pipeline.given, self._pipeline.model.pair
+        if not self._trainable(pair := pair or live):
+            raise InputError(f"Too few trials: training needs {FEWEST_TRIALS} of each task. Record more.")
+        sitting = recorded[-1]
+        sittings, channels = trainable_together(recorded)
+        # The user may have cleared old recordings away, but this sitting's must be there.
+        files = [file for each in sittings for file in each.recordings if each is sitting or file.exists()]
+        file = self._player.model_file
+        home = file.parent if file else sitting.folder if self._restored else None
+        offset = self._pipeline.reading.marker_offset
+        reading = Reading(channel_names=sitting.given, marker_offset=offset, pair=pair)
+        unseen = unseen_by(present, home, files) if pair == live else None
+        output = sitting.new_file("model", ".bci")
+        job = Job(tuple(files), channels, reading, output, present, unseen)
+        left_out = [each.id for each in recorded if not set(each.recordings) <= set(files)]
+        self._earlier, self.sitting, self._training = recorded[:-1], sitting, Training(job)
+        self._outcome = self._problem = None
+        self._task = asyncio.create_task(self._adopt(self._training, job, sitting, left_out))
 
-    def restore(self, name: str) -> None:
-        """Take up a calibration that a restart of the service cut short."""
-        sitting = Sitting.load(self._root / name)
-        if sitting and not self._sitting and sitting.simulated == (self._service.simulator is not None):
-            self._sitting, self._problem = sitting, "The service restarted. Your trials were kept."
+    async def take_up(self) -> None:
+        """Begin with a new player, at their last sitting if it is unfinished."""
+        await self.forget()
+        models = [file for each in self._earlier for file in each.models]
+        self._offer = await asyncio.to_thread(offer_in, models[-1]) if models else None
+        self.last = last = self._earlier[-1] if self._earlier else None
+        if last and (not last.models or (last.plan and last.began.date() == date.today())):
+            self.sitting = self._earlier.pop()
 
-    def forget(self) -> None:
-        """Begin afresh. The files stay."""
-        self._check_idle()
-        self._sitting = self._model = self._problem = None
+    async def restore(self, name: str) -> None:
+        """Take up a guest's sitting that a restart of the service cut short."""
+        unowned = await asyncio.to_thread(self._people.sittings, None)
+        simulated = self._headset.service.simulator is not None
+        for sitting in unowned:
+            if (sitting.id, sitting.simulated) == (name, simulated) and not (
+                self.sitting or self._player.person
+            ):
+                self.sitting, self._restored = sitting, True
+                self._problem = "The service restarted. Your trials were kept."
+
+    async def forget(self) -> None:
+        """Let the next trial begin a new sitting. The files stay."""
+        self.check_idle()
+        person = self._player.person
+        self._earlier = await asyncio.to_thread(self._people.sittings, person) if person else []
+        self.sitting = self.feedback = self._outcome = self._problem = None
+        self._restored = False
+
+    def check_idle(self) -> None:
+        if self._recorder or self._training:
+            raise InputError("Practice or training is under way. Wait for it, or pause it in its own tab.")
 
     def close(self) -> None:
         if training := self._training:
             training.stop()
         self._outlet = None
 
-    async def _adopt(self, training: Training, output: Path) -> None:
+    async def _adopt(self, training: Training, job: Job, sitting: Sitting, left_out: list[str]) -> None:
         try:
-            await asyncio.to_thread(training.wait)
-            model = await asyncio.to_thread(load_model, output)
-            await asyncio.to_thread(warm_up, model)
-            await self._service.call(lambda: self._pipeline.use_model(model))
-            self._model = output
+            comparison = await asyncio.to_thread(training.wait)
+            self._offer = await asyncio.to_thread(offer_in, job.output)
+            async with self.lock:
+                if comparison:
+                    sitting.comparisons[job.output.name] = comparison
+                    await asyncio.to_thread(sitting.save)
+                if live := comparison is None or comparison.passed:
+                    await self._player.use(job.output)
+                    self.feedback = None
+            self._outcome = {
+                "model": file_id(job.output),
+                "live": live,
+                "comparison": comparison and {**comparison.model_dump(), "enough": comparison.enough},
+                "population": job.present is None,
+                "new_pair": job.unseen is None,
+                "left_out": left_out,
+            }
         except InputError as error:
             self._problem = str(error)
         finally:
             self._training = None
 
-    def _trouble(self, run: TrialRecorder) -> str | None:
+    def _answer(self, task: Task | None) -> Label | None:
+        """What the live model should decide for a task. None if the task is not one of its two."""
+        return dict(zip(tasks_of(self._pipeline.model.pair), LABELS, strict=True)).get(task or "")
+
+    def _trainable(self, pair: Pair) -> bool:
+        done: list[str] = [task for each in (*self._earlier, self.sitting) if each for task in each.done]
+        return min(map(done.count, tasks_of(pair))) >= FEWEST_TRIALS
+
+    def _trouble(self, recorder: TrialRecorder) -> str | None:
         if not self._headset.flowing:
             return "The EEG stopped. Check the amplifier, then resume."
-        if self._headset.source != run.source or self._headset.names(run.source) != run.names:
+        if self._headset.source != recorder.source or self._headset.names(recorder.source) != recorder.names:
             return "The EEG stream changed."
-        return run.warning
+        return recorder.warning
 
     def _recording(self, owner: object) -> tuple[Sitting, TrialRecorder]:
-        if not (self._sitting and self._sitting.plan and self._run and owner is self.owner):
-            raise InputError(self._problem or "The calibration is not running.")
-        return self._sitting, self._run
-
-    def _check_idle(self) -> None:
-        if self._run or self._training:
-            raise InputError("A calibration is under way. Wait for it, or pause it in its own tab.")
+        if not (self.sitting and self.sitting.plan and self._recorder and owner is self.owner):
+            raise InputError(self._problem or "Practice is not running.")
+        return self.sitting, self._recorder

@@ -1,14 +1,23 @@
-"""The service with the page added: its files and its WebSocket."""
+"""The service with the page added: its files, its WebSocket and people's archives."""
 
-from collections.abc import Callable
+import contextlib
+import re
+import tempfile
+from collections.abc import Callable, Iterator
 from importlib import resources
 from pathlib import PurePath
 from socket import socket
+from urllib.parse import quote
 
 from fastapi import APIRouter, HTTPException, Request, Response, WebSocket
+from fastapi.requests import HTTPConnection
+from fastapi.responses import StreamingResponse
 
+from bci_stream.errors import InputError
 from bci_stream.options import Serving
-from bci_stream.page.browser_tab import BrowserTab, Page
+from bci_stream.page.browser_tab import BrowserTab
+from bci_stream.page.page import Page
+from bci_stream.page.people import People, Person
 from bci_stream.service.access import COOKIE
 from bci_stream.service.app import FILE_HEADERS
 from bci_stream.service.server import Door, Server
@@ -32,8 +41,12 @@ class PageServer(Server):
 
     def __init__(self, service: Service, door: Door, ready: Callable[[], object] = lambda: None) -> None:
         super().__init__(service, door, ready)
-        self._page = Page(service, door.serving.data_dir)
+        self._page = Page(service, door.serving)
         self.app.include_router(_routes(self._page, door.serving))
+
+    async def startup(self, sockets: list[socket] | None = None) -> None:
+        await self._page.calibration.take_up()
+        await super().startup(sockets)
 
     async def shutdown(self, sockets: list[socket] | None = None) -> None:
         await super().shutdown(sockets)
@@ -63,11 +76,15 @@ def _routes(page: Page, serving: Serving) -> APIRouter:
     async def file(name: str) -> Response:
         return send(name)
 
+    @router.get("/page/people/{person_id}.zip")
+    def export(person_id: str, request: Request) -> Response:  # not async: it runs beside the event loop
+        if not _from_this_page(request):
+            raise HTTPException(403, "Only the page may export a person.")
+        return _archive(page.people, page.people.get(person_id))
+
     @router.websocket("/page/socket")
     async def connect(socket: WebSocket) -> None:
-        # --allow-origin opens the public API to a site, not raw EEG or the disk.
-        host = socket.headers.get("host", "").lower()
-        if socket.headers.get("origin", host).lower().rpartition("://")[2] != host:
+        if not _from_this_page(socket):
             return await socket.close(POLICY_VIOLATION)
         await socket.accept()
         if len(tabs) >= MOST_PAGES:
@@ -79,3 +96,33 @@ def _routes(page: Page, serving: Serving) -> APIRouter:
             tabs.remove(tab)
 
     return router
+
+
+def _from_this_page(connection: HTTPConnection) -> bool:
+    """--allow-origin opens the public API to another site, but never raw EEG or the disk."""
+    host = connection.headers.get("host", "").lower()
+    return connection.headers.get("origin", host).lower().rpartition("://")[2] == host
+
+
+def _archive(people: People, person: Person) -> Response:
+    """The archive is made whole before any of it is sent, in a file that has no name and so cannot linger."""
+    with contextlib.ExitStack() as stack:
+        try:
+            people.export(person, file := stack.enter_context(tempfile.TemporaryFile()))
+        except OSError as error:
+            raise InputError(f"Cannot export {person.name}: {error}.") from error
+        closing = stack.pop_all()
+    name = re.sub(r'[\\/:*?"<>|]', "_", f"bci-stream {person.name[:50]}.zip")
+    headers = {
+        **FILE_HEADERS,
+        "Cache-Control": "no-store",
+        "Content-Length": str(file.tell()),
+        "Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}",
+    }
+
+    def chunks() -> Iterator[bytes]:
+        with closing:
+            file.seek(0)
+            yield from iter(lambda: file.read(2**20), b"")
+
+    return StreamingResponse(chunks(), media_type="application/zip", headers=headers)

@@ -7,67 +7,63 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from bci_stream.errors import InputError
+from bci_stream.page.job import Job
+from bci_stream.page.sitting import Comparison
 
 NICENESS = 10
 _BELOW_NORMAL_PRIORITY = 0x4000
 
 
 class Training:
-    """Calibrates on `files` and saves the model at `output`."""
+    """Does a `Job`. `wait` starts the process, since handing the job over takes a while."""
 
-    def __init__(
-        self, files: Sequence[Path], output: Path, names: Sequence[str], marker_offset: float
-    ) -> None:
+    def __init__(self, job: Job) -> None:
         self.stage, self.done = "Starting", 0.0
         context = multiprocessing.get_context("spawn")
-        self._news, theirs = context.Pipe(duplex=False)
-        job = (theirs, files, output, names, marker_offset)
-        self._process = context.Process(target=_train, args=job, name="training", daemon=True)
-        with theirs:
-            self._process.start()
+        self._news, self._theirs = context.Pipe(duplex=False)
+        self._process = context.Process(target=_train, args=(self._theirs, job), name="training", daemon=True)
+        self._stopped = False
 
-    def wait(self) -> None:
+    def wait(self) -> Comparison | None:
         """Follow the progress to its end. Raises `InputError` with the reason if no model was saved."""
-        failure = None
+        with self._theirs:
+            self._process.start()
+        if self._stopped:
+            self.stop()
+        failure = comparison = None
         with self._news, contextlib.suppress(EOFError, OSError):
             while True:
                 news = self._news.recv()
                 if isinstance(news, str):
                     failure = news
-                else:
+                elif isinstance(news, tuple):
                     self.stage, self.done = news
+                else:
+                    comparison = news
         self._process.join()
         if failure or self._process.exitcode:
             raise InputError(
                 failure or f"Training was ended from outside (status {self._process.exitcode}). Train again."
             )
+        return comparison
 
     def stop(self) -> None:
-        self._process.kill()
+        self._stopped = True
+        if self._process.pid:
+            self._process.kill()
 
 
-def _train(
-    news: Any, files: Sequence[Path], output: Path, names: Sequence[str], marker_offset: float
-) -> None:
+def _train(news: Any, job: Job) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the service's to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _give_way()
     try:
-        from bci_stream.calibration.calibrate import calibrate
+        from bci_stream.page.new_model import make_model
 
-        model = calibrate(
-            files,
-            left="left",
-            right="right",
-            marker_offset=marker_offset,
-            progress=lambda *progress: news.send(progress),
-        )
-        model.named(names).save(output)
+        news.send(make_model(job, lambda *progress: news.send(progress)))
     except InputError as error:
         news.send(str(error))
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Recording one run, an unbroken stretch of calibration trials, to a file of its own."""
+"""Recording one unbroken stretch of trials to a file of its own."""
 
 from pathlib import Path
 
@@ -32,4 +32,6 @@ class TrialRecorder(RecordingListener):
         """Ignore decisions, which have no place in a calibration's recording."""
 
     def keep(self, cue: Marker) -> None:
+        """Add a finished trial's cue. This waits until the file has it."""
         super().marker(cue)
+        self.recorder.flush()

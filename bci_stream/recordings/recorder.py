@@ -47,6 +47,7 @@ class Recorder:
         self._lock = threading.Lock()
         self._queue: list[tuple[int, Callable[[], bytes]]] = []
         self._queued_bytes = 0
+        self._flushes: list[threading.Event] = []
         self._overflowed = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
@@ -80,8 +81,15 @@ class Recorder:
         """Queue a decision or another event of the service. Readers never take these for cues."""
         self._put(1, len(json_text), partial(self._xdf.string, _DECISIONS, float(time), json_text))
 
+    def flush(self) -> None:
+        """Wait until the file has what is queued, or the recording has ended."""
+        with self._lock:
+            self._flushes.append(written := threading.Event())
+        while self._thread.is_alive() and not written.wait(_WRITE_EVERY_SECONDS):
+            pass
+
     def close(self) -> None:
-        """Write what is queued and close the file. The only call that waits for the disk."""
+        """Write what is queued and close the file. Only this and `flush` wait for the disk."""
         with self._lock:
             self._closing.set()
         if threading.current_thread() is not self._thread:  # on_error may close
@@ -116,9 +124,13 @@ class Recorder:
                 closing = warned = False
                 while not closing:
                     closing = self._closing.wait(_WRITE_EVERY_SECONDS)
+                    with self._lock:
+                        flushes, self._flushes = self._flushes, []
                     if batch := self._take():
                         self._write(b"".join([encode() for _, encode in batch]) + boundary())
                         batch = []
+                    for written in flushes:
+                        written.set()
                     if self._overflowed and not warned:
                         warned = True
                         log.warning("%s: the disk is too slow, so samples are being dropped.", self.path)

@@ -57,7 +57,7 @@ class Pipeline:
     def name_channels(self, names: Sequence[str]) -> None:
         """Name the first channels of a source that has no labels."""
         self.reading = replace(self.reading, channel_names=tuple(names))
-        self.use_model(self._given)
+        self.use_model(self.given)
 
     def cue(self, time: float, target: Label | None = None, request_id: str | None = None) -> Cue:
         """Start a trial that has no marker."""
@@ -113,13 +113,13 @@ class Pipeline:
             self.publish(Heartbeat(state=self.status.state, time=time, simulated=self.status.simulated))
 
     def _adopt(self, model: Model | None) -> None:
-        self._given = model
+        self.given = model  # None while the population model decides
         self._montage: tuple[str, ...] | None = None  # the labels that the population model was made for
         self.model = (model or population_model(SMALLEST_MONTAGE)).named(self.reading.channel_names)
         self._markers = CueMarkers(self.model.markers, self.reading)
 
     def _model_for(self, source: Source) -> Model:
-        if self._given is None and source.labels != self._montage:
+        if self.given is None and source.labels != self._montage:
             given = self.reading.channel_names
             names = name_channels(source.labels, given)
             chosen = [names[index] for index in find_channels(self.decoding.channels, names)]

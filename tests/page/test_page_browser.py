@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import zipfile
 
 import pytest
 from live import PATIENCE, unique, wait_until
@@ -12,6 +13,8 @@ from bci_stream.cli.running import playing
 from bci_stream.decoding.model import load_model
 from bci_stream.lsl.replay import Replay
 from bci_stream.options import Serving
+from bci_stream.page.people import People
+from bci_stream.page.sitting import file_id
 from bci_stream.sources.simulation import simulate
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -19,6 +22,8 @@ pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 expect.set_options(timeout=PATIENCE * 1000)
 
 TOKEN = "se+cr/et="
+NAME = "Zoë <img src=x> 李/../O'Neil"
+SPEED = 12
 PHONE = {"width": 360, "height": 640}
 WATCH_TEXT = """(element) => {
     const texts = [];
@@ -68,56 +73,142 @@ def see(page, text):
     return smooth
 
 
-def test_from_headset_to_game(serve, page, tmp_path):
-    with serve(speed=8, access=Serving(token=TOKEN)) as served:
+def test_two_days_and_two_people(serve, page, tmp_path):
+    people = People(tmp_path)
+    with serve(speed=SPEED, access=Serving(token=TOKEN)) as served:
         page.goto(f"{served.url}/?token={TOKEN}")
-        see(page, "Every channel looks good")
-        see(page, "Nothing here is real EEG")
-        expect(page.locator("#state")).to_have_text("Simulated EEG")
-        assert page.url == f"{served.url}/"
-        expect(page.locator(".electrode.good")).to_have_count(25)
-        pixels = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data"
-        assert page.locator("canvas").evaluate(f"canvas => ({pixels})(canvas).some(Boolean)")
-
-        press(page, "link", "Next: Calibrate")
-        page.get_by_role("radio", name="40").press("ArrowUp")
-        press(page, "button", "Start")
-        see(page, re.compile(r"^[2-9] of 20 \(simulated\)"))
-        cue = page.locator("#stage > svg").bounding_box()
-        assert (2 * cue["x"] + cue["width"], 2 * cue["y"] + cue["height"]) == tuple(PHONE.values())
-        page.keyboard.press("Escape")
-        done = int(re.search(r"\d+", page.get_by_text("Paused after").inner_text())[0])
-        press(page, "button", "Resume")
-        page.get_by_role("dialog").wait_for()
-        page.reload()
-        assert int(re.search(r"\d+", page.get_by_text("Paused after").inner_text())[0]) >= done >= 2
-        assert not served.service.status.calibrated
-        details = page.locator("#detail").evaluate_handle(WATCH_TEXT)
-        press(page, "button", "Resume")
-        see(page, "Your result")
-        assert any(text.startswith(("Fitting", "Fold")) for text in details.json_value())
-
-        report = page.frame_locator("iframe")
-        expect(report.get_by_role("heading", level=1)).to_contain_text("Usable")
-        expect(report.get_by_role("img")).to_have_count(6)
-        model = load_model(path := shlex.split(page.locator("#command").inner_text())[-1])
-        assert path.startswith(str(tmp_path))
-        assert (model.calibration.trials, model.calibration.simulated) == ((10, 10), True)
-        assert model.describe() == served.service.pipeline.model.describe()
-
-        press(page, "link", "Next: Play")
-        with served.subscribe(f"?token={TOKEN}") as events:
-            turns = fly(page, events)
-            assert sum(target == label for target, label in turns) >= 8
-            assert sorted(target for target, _ in turns) == ["left"] * 5 + ["right"] * 5
-            page.keyboard.press("ArrowLeft")
-            turns = fly(page, events)
-            assert sum(label == "left" for _, label in turns) >= 8
-            stars = sum(target == label for target, label in turns)
-            expect(page.locator("#score")).to_have_text(f"{stars} of 10")
-        expect(page.locator("#latency")).to_have_text(re.compile(r"^\d+ ms$"))
-        expect(page.get_by_role("meter")).to_have_attribute("aria-valuetext", re.compile(r"Left \d+%"))
+        first_day(page, served, people)
         page.goto("about:blank")
+    with serve(speed=SPEED) as served:
+        page.goto(served.url)
+        second_day(page, served, people)
+        second_person(page, served, people)
+        page.goto("about:blank")
+
+
+def arrive(page, name):
+    page.get_by_placeholder("Your name").fill(name)
+    press(page, "button", "Begin")
+    expect(page.locator("#player")).to_have_text(name)
+
+
+def first_day(page, served, people):
+    see(page, "What is your name?")
+    assert page.url == f"{served.url}/"
+    arrive(page, NAME)
+    see(page, "Every channel looks good")
+    see(page, "Nothing here is real EEG")
+    expect(page.locator("#state")).to_have_text("Simulated EEG")
+    expect(page.locator(".electrode.good")).to_have_count(25)
+    pixels = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data"
+    assert page.locator("#traces").evaluate(f"canvas => ({pixels})(canvas).some(Boolean)")
+
+    press(page, "link", "Next: Practise")
+    see(page, "not the picture of it")
+    page.get_by_role("radio", name="40").press("ArrowUp")
+    prompts = page.locator("#prompt").evaluate_handle(WATCH_TEXT)
+    press(page, "button", "Start")
+    see(page, re.compile(r"^[4-9] of 20 \(simulated\) · \d of \d correct"))
+    cue = page.locator("#stage > svg").bounding_box()
+    assert (2 * cue["x"] + cue["width"], 2 * cue["y"] + cue["height"]) == tuple(PHONE.values())
+    page.keyboard.press("Escape")
+    done = int(re.search(r"\d+", page.get_by_text("Paused after").inner_text())[0])
+    assert "Yes" in prompts.json_value()
+    press(page, "button", "Resume")
+    page.get_by_role("dialog").wait_for()
+    page.reload()
+    assert int(re.search(r"\d+", page.get_by_text("Paused after").inner_text())[0]) >= done >= 4
+    assert not served.service.status.calibrated
+    details = page.locator("#detail").evaluate_handle(WATCH_TEXT)
+    press(page, "button", "Resume")
+    see(page, "Both models decided the same")
+    assert any(text.startswith(("Fitting", "Fold", "Comparing")) for text in details.json_value())
+
+    (sitting,) = people.sittings(people.named(NAME))
+    ((correct, trials),) = sitting.scores.values()
+    assert correct >= 14 and trials == 20
+    expect(page.locator("#outcome-figures dd").first).to_have_text(f"{correct} of 20")
+    passed = sitting.comparisons["simulated-model-01.bci"].passed
+    expect(page.locator("#outcome-title")).to_contain_text("is live" if passed else "stays")
+    assert shlex.split(page.locator("#command").inner_text())[2:4] == ["--person", NAME]
+    press(page, "link", "Your days")
+    if not passed:  # the population model decodes the simulated person well too
+        press(page, "button", "Use Model 1")
+    expect(page.locator("#models li").first).to_contain_text("Current")
+    assert served.service.pipeline.model.describe() == load_model(sitting.models[0]).describe()
+    press(page, "link", "Result")
+    expect(page.frame_locator("iframe").get_by_role("heading", level=1)).to_contain_text("Usable")
+
+    press(page, "link", "Next: Play")
+    with served.subscribe(f"?token={TOKEN}") as events:
+        turns = fly(page, events)
+        assert sum(target == label for target, label in turns) >= 8
+        assert sorted(target for target, _ in turns) == ["left"] * 5 + ["right"] * 5
+        page.keyboard.press("ArrowLeft")
+        turns = fly(page, events)
+        assert sum(label == "left" for _, label in turns) >= 8
+        stars = sum(target == label for target, label in turns)
+        expect(page.locator("#score")).to_have_text(f"{stars} of 10")
+    expect(page.locator("#latency")).to_have_text(re.compile(r"^\d+ ms$"))
+    expect(page.locator("#meter")).to_have_attribute("aria-valuetext", re.compile(r"Left \d+%"))
+
+
+def second_day(page, served, people):
+    (first,) = people.models(people.named(NAME)).values()
+    served.wait_for("streaming")
+    page.get_by_role("button", name=NAME).click()
+    see(page, "Like last time")
+    page.get_by_role("link", name="Play now").click()
+    page.get_by_role("button", name="Take off").click()
+    see(page, "You drifted")
+    assert served.service.pipeline.model.describe() == load_model(first).describe()
+
+    press(page, "link", "Connect")
+    press(page, "link", "Top up first")
+    press(page, "button", "Start")
+    see(page, "Both models decided the same")
+    _, second = people.models(person := people.named(NAME)).values()
+    summary = load_model(second).calibration
+    assert {name.split("/")[0] for name in summary.files} == set(person.sittings)
+    assert sum(summary.trials) + sum(summary.skipped.values()) == 40
+    comparison = people.sittings(person)[1].comparisons[second.name]
+    assert comparison.trials <= 20
+    assert person.model == file_id(second if comparison.passed else first)
+    press(page, "link", "Your days")
+    expect(page.locator("#chart .count").last).to_contain_text("0")
+    expect(page.locator("#sittings li")).to_have_count(2)
+
+
+def second_person(page, served, people):
+    def files():
+        return {path: path.read_bytes() for path in people.root.rglob("*") if path.is_file()}
+
+    before = files()
+    press(page, "link", "People")
+    arrive(page, "Bo")
+    assert served.service.pipeline.model.calibration is None
+    press(page, "link", "Next: Practise")
+    press(page, "button", "Start")
+    see(page, re.compile(r"^[1-9] of 40"))
+    page.keyboard.press("Escape")
+    press(page, "link", "Bo")
+    press(page, "button", "Rename")
+    page.get_by_label("Name", exact=True).fill(NAME.upper())
+    page.keyboard.press("Enter")
+    see(page, "There is already someone called")
+    page.get_by_label("Name", exact=True).fill("بو")
+    page.keyboard.press("Enter")
+    expect(page.locator("#person-name")).to_have_text("بو")
+    with page.expect_download() as download:
+        press(page, "link", "Export as one archive")
+    assert any(name.endswith("run-01.xdf") for name in zipfile.ZipFile(download.value.path()).namelist())
+    press(page, "button", "Delete")
+    page.keyboard.press("Enter")  # Cancel has the focus
+    assert len(people.all()) == 2
+    press(page, "button", "Delete")
+    press(page, "button", "Delete for good")
+    expect(page.locator("#people li")).to_have_count(1)
+    assert files() == before
 
 
 def fly(page, events):
@@ -142,6 +233,7 @@ def test_a_recording_is_called_one_and_leads_past_calibration(serve, page):
     with playing(Replay(simulate(4, seed=1), name := unique(), loop=True)), serve(name) as served:
         page.goto(served.url)
         expect(page.locator("#state")).to_have_text("Playing a recording")
+        press(page, "button", "go on as a guest")
         press(page, "link", "Next: Play")
         expect(page.locator("#play-step")).to_be_visible()
         page.goto("about:blank")
@@ -149,7 +241,7 @@ def test_a_recording_is_called_one_and_leads_past_calibration(serve, page):
 
 def test_picking_a_stream_and_naming_its_channels(serve, board, page):
     with serve() as served:
-        page.goto(served.url)
+        page.goto(f"{served.url}/#connect")
         page.get_by_role("button", name=board.name).press("Enter")
         see(page, "Flat: Ch5")
         see(page, "Mains hum: Ch4")

@@ -87,7 +87,9 @@ def test_bad_commands_are_refused_in_words(serve, visit, tmp_path):
         assert "No trials" in tab.send("train")
         assert "has gone" in tab.send("choose", text="absent")
         assert "No EEG" in tab.send("name", names=["C3", "C4"])
-        assert "pattern" in tab.send("restore", sitting="../elsewhere")
+        assert "no longer in the list" in tab.send("pick", person="../elsewhere")
+        assert "Type a name" in tab.send("add", text=" ")
+        assert "clearly better" in tab.send("train", pair="rest-right")
         assert "should be" in tab.send("dance")
         assert tab.calibration["phase"] == "new"
     assert not list(tmp_path.iterdir())
@@ -96,8 +98,8 @@ def test_bad_commands_are_refused_in_words(serve, visit, tmp_path):
 def test_a_page_adds_to_the_pipeline_only_while_it_watches(serve, visit):
     with serve(speed=SPEED) as served:
         pipeline = served.service.pipeline
-        idle = (served.service.hub, served.service.metrics)
-        assert pipeline.listeners == idle
+        idle = pipeline.listeners
+        assert not [each for each in idle if type(each).__module__.startswith("bci_stream.page")]
         with visit(served) as tab:
             for leave in (lambda: tab.send("view", text="play"), tab.socket.close):
                 tab.send("view", text="connect")

@@ -26,6 +26,19 @@ export function write(id, text) {
   $(id).hidden = !text;
 }
 
+export const button = (className, words, onclick) => Object.assign(element("button", className, words), { onclick });
+
+/** Do what the user asked, and show the reason at the top of the page if it fails. */
+export async function attempt(action) {
+  write("error", null);
+  try {
+    await action();
+  } catch (error) {
+    write("error", error.message);
+    $("error").scrollIntoView({ block: "nearest" });
+  }
+}
+
 const drawn = new WeakMap();
 
 /** Give a parent one child for each item, unless the items are those that it has. */

@@ -1,9 +1,9 @@
-// The page's own socket, for what the public API leaves out: streams, raw traces and calibration.
+// The page's own socket, for what the public API leaves out: people, streams, raw traces and practice.
 
 const RETRY_MS = 1000;
 const AWAY = "The service is not answering. Check that bci-stream is still running.";
 
-/** Emits "open", "state", "source", "traces" and "quality". `state` is null while the service is away. */
+/** Emits "open", "traces", and each other message by its type. `state` is null while the service is away. */
 export class Link {
   state = null;
   source = null;

@@ -1,11 +1,14 @@
-// The frame around the four steps: which one shows, and how the service is doing.
+// The frame around the steps: which one shows, and how the service is doing.
 
 import { Client } from "../bci-stream.js";
-import { calibrateStep } from "./calibrate.js";
+import { signalCheck } from "./check.js";
 import { connectStep } from "./connect.js";
 import { $, element, fill, prose, write } from "./dom.js";
 import { Link } from "./link.js";
+import { peopleStep } from "./people.js";
+import { personStep } from "./person.js";
 import { playStep } from "./play.js";
+import { practiceStep } from "./practice.js";
 import { resultStep } from "./result.js";
 
 history.replaceState(null, "", location.pathname + location.hash); // a token has become a cookie
@@ -14,22 +17,26 @@ const bci = new Client(new URL(".", location));
 const link = new Link();
 const steps = {
   // Each may give `enter` and `leave`.
+  people: peopleStep(link),
+  person: personStep(link), // at #person/ID
   connect: connectStep(link),
-  calibrate: calibrateStep(link, bci),
+  calibrate: practiceStep(link, bci),
   result: resultStep(link),
   play: playStep(link, bci),
 };
-let current, refusal;
+signalCheck(link);
+let current, about, refusal, lastPlayer;
 
 function showStep() {
   const before = current;
-  current = Object.keys(steps).find((name) => location.hash === `#${name}`) ?? "connect";
+  [current, about = ""] = location.hash.slice(1).split("/");
+  if (!Object.hasOwn(steps, current)) current = "people";
   steps[before]?.leave?.();
   for (const name of Object.keys(steps)) $(`${name}-step`).hidden = name !== current;
   for (const anchor of document.querySelectorAll("nav a")) {
-    anchor.ariaCurrent = anchor.hash === `#${current}` ? "step" : null;
+    anchor.ariaCurrent = anchor.hash === `#${current === "person" ? "people" : current}` ? "step" : null;
+    if (anchor.ariaCurrent) document.title = `${anchor.lastChild.textContent} · bci-stream`;
   }
-  document.title = `${current[0].toUpperCase()}${current.slice(1)} · bci-stream`;
   write("error", null);
   steps[current]?.enter?.();
   if (before) $(`${current}-step`).querySelector("h1").focus();
@@ -38,7 +45,7 @@ function showStep() {
 
 /** The service sends traces only to a page that shows them. */
 function tellView() {
-  link.tell("view", { text: document.hidden ? "" : current });
+  link.tell("view", { text: document.hidden ? "" : current, person: decodeURIComponent(about) });
 }
 
 function showState() {
@@ -46,7 +53,7 @@ function showState() {
   const [tone, word] = badge(state);
   $("state").className = `pill ${tone}`;
   write("state", word);
-  if (state?.flowing) leadOn(state.replayed);
+  if (state) showPlayer(state);
   fill($("notices"), notices(), ([style, title, text]) =>
     element("p", `notice ${style}`, element("b", "", title), " ", ...prose(text)),
   );
@@ -59,11 +66,23 @@ function badge(state) {
   return state.simulated ? ["", "Simulated EEG"] : ["good", "EEG is live"];
 }
 
-/** A recording cannot follow cues, so it skips the calibration. */
-function leadOn(replayed) {
-  const next = !replayed ? "Calibrate" : bci.status?.calibrated ? "Result" : "Play";
-  write("after-connect", `Next: ${next}`);
-  $("after-connect").hash = next.toLowerCase();
+function showPlayer({ player, replayed }) {
+  if (lastPlayer && !player) location.hash = "people"; // deleted, or the service restarted without them
+  lastPlayer = player;
+  write("player", player?.name);
+  $("player").href = `#person/${player?.id}`;
+
+  const [words, step] = afterConnect(player, replayed);
+  write("after-connect", words);
+  $("after-connect").hash = step;
+  $("top-up").hidden = !player?.last || replayed;
+}
+
+/** Someone who comes back can play at once. A recording cannot follow cues, so it skips practice. */
+function afterConnect(player, replayed) {
+  if (player?.last) return ["Play now", "play"];
+  if (!replayed) return ["Next: Practise", "calibrate"];
+  return bci.status?.calibrated ? ["Next: Result", "result"] : ["Next: Play", "play"];
 }
 
 function notices() {
@@ -77,7 +96,10 @@ function notices() {
     (unchosen && "Choose your headset's stream under Connect.");
   return [
     state.simulated && ["", "Simulated.", "Nothing here is real EEG, and real people score lower."],
-    state.replayed && ["", "A recording is playing.", "It cannot follow this page's cues, so skip Calibrate."],
+    state.replayed && ["", "A recording is playing.", "It cannot follow this page's cues, so skip practice."],
+    state.player?.problem && ["bad", "No model.", state.player.problem],
+    state.player?.simulated && state.flowing && !state.simulated &&
+      ["caution", "Trained on simulated EEG.", "This person's models do not suit a real head. Add another person."],
     reason && ["caution", "Not decoding.", remedy || reason],
     ...warnings.map((warning) => ["caution", "Warning:", warning]),
   ].filter(Boolean);

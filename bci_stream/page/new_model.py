@@ -1,0 +1,63 @@
+"""Calibrating a new model, and comparing it with the present one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bci_stream.calibration import validation
+from bci_stream.calibration.calibrate import fit_model
+from bci_stream.calibration.prepare import prepare
+from bci_stream.calibration.recipe import Recipe
+from bci_stream.calibration.recipe_file import load_recipe, with_channels
+from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.default.population import population_model
+from bci_stream.decoding.model import Model
+from bci_stream.errors import InputError
+from bci_stream.page.job import Job
+from bci_stream.page.sitting import Comparison, file_id
+from bci_stream.progress import Progress, portion, quietly
+from bci_stream.recordings.read import read_recording
+
+FOLDS = 4
+FITTING_SHARE = 0.6  # of the progress bar
+
+
+def make_model(job: Job, progress: Progress = quietly) -> Comparison | None:
+    """Save the new model. There is no comparison if none is asked, or the present model does not fit."""
+    recordings = [replace(read_recording(file), name=file_id(file)) for file in job.files]
+    recipe = load_recipe("default", with_channels(None, job.channels))
+    reading = replace(job.reading, channel_names=())  # the recordings hold the names of their own day
+    model = fit_model(recordings, recipe, reading, progress=portion(progress, 0, FITTING_SHARE))
+    comparison = None
+    if job.unseen is not None:
+        trials, unseen = prepare(recordings, recipe, reading).trials, list(map(job.files.index, job.unseen))
+        comparison = compare(recipe, trials, job.present, unseen, portion(progress, FITTING_SHARE, 1))
+    model.named(job.reading.channel_names).save(job.output)
+    return comparison
+
+
+def compare(
+    recipe: Recipe, trials: Trials, present: Model | None, unseen: Sequence[int], progress: Progress = quietly
+) -> Comparison | None:
+    """Score the recipe and the present model on the trials of the recordings whose indices are `unseen`.
+
+    The new model will have trained on those trials, so it is cross-validated: each fold of them is decided
+    by the recipe fitted to all the other trials, old and new. Both sides replay the same recordings from a
+    fresh start, and neither learns a label on the way. None for `present` is the population model.
+    """
+    members = np.flatnonzero(np.isin(trials.runs, unseen))
+    folds, blind = validation.split(trials.labels[members], FOLDS), recipe.blind_to(trials)
+    scores = np.full((2, len(trials)), np.nan)
+    for fold in np.unique(folds):
+        progress("Comparing with the present model", fold / FOLDS)
+        held = members[folds == fold]
+        try:
+            present = present or population_model(trials.recordings[-1].channels)
+            session = present.decoder.start(present.signal)
+            scores[1, held] = trials.with_signal(present.signal)[held].replay(session, hide=False)
+        except InputError:  # its channels are not there
+            return None
+        scores[0, held] = validation.score_held_out(blind, trials, held, quietly)
+    new, old = (np.trace(validation.confusion(each[members], trials.labels[members])) for each in scores)
+    return Comparison(trials=len(members), new=int(new), present=int(old))
