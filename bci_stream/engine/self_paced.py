@@ -4,22 +4,19 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
-from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field
 
 from bci_stream.decoding.centring import PowerCentre
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.self_paced import SelfPaced, window_features
 from bci_stream.dsp.arrays import Floats
-from bci_stream.engine.events import Event
-from bci_stream.engine.sliding import Slider
+from bci_stream.engine.sliding import Window
+from bci_stream.engine.uncued import Uncued, UncuedEngine
 from bci_stream.errors import InputError
 from bci_stream.options import HANDS, Tuning
 from bci_stream.sources.markers import LABELS, Label
-from bci_stream.sources.montage import name_channels
 
 State = Literal["left", "right", "rest"]
-TOO_OLD = "the EEG is too old to act on"
 
 
 class ControlProbabilities(BaseModel):
@@ -28,21 +25,19 @@ class ControlProbabilities(BaseModel):
     rest: float
 
 
-class Control(Event):
+class Control(Uncued):
     """What the person is doing now. Self-paced mode sends about 20 a second."""
 
     type: Literal["control"] = "control"
-    time: float = Field(description="The stamp of the last sample used.")
     probabilities: ControlProbabilities | None = Field(description="Smoothed. Null if the EEG is unusable.")
     state: State = Field(description="The command that is held. Rest if the EEG is unusable.")
     reason: str | None = Field(description="Why there are no probabilities.")
 
 
-class Command(Event):
+class Command(Uncued):
     """In self-paced mode, the state became a hand."""
 
     type: Literal["command"] = "command"
-    time: float = Field(description="The stamp of the last sample used.")
     label: Label
     probability: float
 
@@ -91,11 +86,8 @@ def self_paced_of(model: Model) -> SelfPaced:
     return model.self_paced
 
 
-class SelfPacedEngine:
-    """Decodes one person's EEG without cues.
-
-    channels, rate: the source's labels and nominal rate; by default the model's own.
-    """
+class SelfPacedEngine(UncuedEngine[Control | Command]):
+    """Tells left, right and rest apart in one person's EEG."""
 
     def __init__(
         self,
@@ -104,46 +96,30 @@ class SelfPacedEngine:
         rate: float | None = None,
         tuning: Tuning | None = None,
     ) -> None:
-        self.model, self._tuning, self._decoder = model, tuning or Tuning(), self_paced_of(model)
-        self._signal, self._centre, self._seq = self._decoder.signal, PowerCentre(self._decoder.reference), 0
-        self.restart(model.signal.channels if channels is None else channels, rate or model.signal.rate)
-
-    def restart(self, channels: Sequence[str], rate: float) -> None:
-        """Begin a new recording or connection. The centre's shape carries over; a held command does not."""
-        self._slider = Slider(self._signal, name_channels(channels, self.model.channel_names), rate)
-        self._trigger = Trigger(self._tuning, self._slider.step / self._signal.rate)
-        self._centre.restart()
-
-    def push(
-        self, samples: ArrayLike, stamps: ArrayLike | None = None, oldest: float = -math.inf
-    ) -> list[Control | Command]:
-        """Take (samples, channels) in any unit. Windows that end before the time `oldest` get one refusal."""
-        events: list[Control | Command] = []
-        refused_old = False
-        for time, content, update in self._slider.push(samples, stamps):
-            if time < oldest:
-                events += [] if refused_old else [self.interrupt(time, TOO_OLD)]
-                refused_old = True
-                continue
-            features = content if isinstance(content, str) else window_features(self._centre, content, update)
-            if isinstance(features, str):
-                events.append(self.interrupt(time, features))
-                continue
-            label = self._trigger.advance(self._decoder.probabilities(features))
-            left, right, rest = self._trigger.smoothed
-            shares, state = ControlProbabilities(left=left, right=right, rest=rest), self._trigger.state
-            events.append(
-                Control(seq=self._next(), time=time, probabilities=shares, state=state, reason=None)
-            )
-            if label:
-                events.append(Command(seq=self._next(), time=time, label=label, probability=max(left, right)))
-        return events
+        self._tuning, self._decoder = tuning or Tuning(), self_paced_of(model)
+        self._centre = PowerCentre(self._decoder.reference)
+        super().__init__(model, self._decoder.signal, channels, rate)
 
     def interrupt(self, time: float, reason: str) -> Control:
         """Release any command, and say why."""
         self._trigger.reset()
         return Control(seq=self._next(), time=time, probabilities=None, state="rest", reason=reason)
 
-    def _next(self) -> int:
-        self._seq += 1
-        return self._seq
+    def _begin(self, step: float) -> None:
+        self._trigger = Trigger(self._tuning, step)
+        self._centre.restart()
+
+    def _look(self, window: Window) -> list[Control | Command]:
+        time, content = window.time, window.content
+        features = (
+            content if isinstance(content, str) else window_features(self._centre, content, window.update)
+        )
+        if isinstance(features, str):
+            return [self.interrupt(time, features)]
+        label = self._trigger.advance(self._decoder.probabilities(features))
+        left, right, rest = self._trigger.smoothed
+        shares, state = ControlProbabilities(left=left, right=right, rest=rest), self._trigger.state
+        control = Control(seq=self._next(), time=time, probabilities=shares, state=state, reason=None)
+        if label is None:
+            return [control]
+        return [control, Command(seq=self._next(), time=time, label=label, probability=max(left, right))]

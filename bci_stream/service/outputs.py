@@ -9,6 +9,7 @@ from pythonosc.osc_message_builder import OscMessageBuilder
 
 from bci_stream.engine.events import Decision, Event, Progress
 from bci_stream.engine.self_paced import Command, Control
+from bci_stream.engine.steering import Steering
 from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import OUTPUT_SOURCE
 from bci_stream.lsl.outlets import text_outlet
@@ -51,17 +52,22 @@ class OscOutput(Listener):
 
     def event(self, event: Event, text: str) -> None:
         if fields := _osc_fields(event):
-            message = OscMessageBuilder(fields[0])
-            for field in fields[1:]:
-                message.add_arg(field)
-            try:
-                self._socket.sendto(message.build().dgram, self._address)
-                self._failure = None
-            except OSError as error:
-                self._failure = error.strerror or str(error)
+            self._send(*fields)
+        if isinstance(event, Heartbeat) and event.simulated:
+            self._send("/bci/simulated", 1)
 
     def close(self) -> None:
         self._socket.close()
+
+    def _send(self, address: str, *arguments: Any) -> None:
+        message = OscMessageBuilder(address)
+        for argument in arguments:
+            message.add_arg(argument)
+        try:
+            self._socket.sendto(message.build().dgram, self._address)
+            self._failure = None
+        except OSError as error:
+            self._failure = error.strerror or str(error)
 
 
 def _osc_fields(event: Event) -> tuple[Any, ...]:
@@ -81,6 +87,8 @@ def _osc_fields(event: Event) -> tuple[Any, ...]:
             return "/bci/control", event.state, *shares
         case Command():
             return "/bci/command", event.label, event.probability
+        case Steering(value=value):
+            return "/bci/steering", value or 0.0, int(value is not None)
     return ()
 
 

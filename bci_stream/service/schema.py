@@ -8,9 +8,10 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from bci_stream.engine.events import Decision, Progress
 from bci_stream.engine.self_paced import Command, Control
+from bci_stream.engine.steering import Steering
 from bci_stream.service.messages import Cue, CueRequest, Error, Gap, Heartbeat, Hello, Status
 
-EVENTS = (Hello, Status, Heartbeat, Cue, Progress, Decision, Control, Command, Gap, Error)
+EVENTS = (Hello, Status, Heartbeat, Cue, Progress, Decision, Control, Command, Steering, Gap, Error)
 
 
 class _Generator(GenerateJsonSchema):

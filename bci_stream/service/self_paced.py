@@ -1,6 +1,7 @@
-"""Self-paced mode on a live source."""
+"""Self-paced mode and steering on a live source."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
@@ -8,20 +9,24 @@ from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.events import Event
 from bci_stream.engine.self_paced import SelfPacedEngine
+from bci_stream.engine.steering import Steering, SteeringEngine
+from bci_stream.engine.uncued import UncuedEngine
 from bci_stream.errors import InputError
 from bci_stream.lsl.acquisition import Source
 from bci_stream.options import Tuning
 from bci_stream.service.listener import Listener
-from bci_stream.service.messages import Status
+from bci_stream.service.messages import Heartbeat, Status
 from bci_stream.service.pipeline import Pipeline
 
 
-class SelfPacedListener(Listener):
-    """Publishes `control` and `command` events. Add it last, so that other listeners hear events in order."""
+class UncuedListener(Listener, ABC):
+    """Publishes the events of an engine that needs no cue. Add it last, so that others hear them in order."""
 
-    def __init__(self, pipeline: Pipeline, tuning: Tuning) -> None:
-        self._pipeline, self._tuning = pipeline, tuning
-        self._engine: SelfPacedEngine | None = None  # holds its centre while the amplifier is away
+    events: ClassVar[str]  # their type
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._engine: UncuedEngine[Any] | None = None  # holds its centre while the amplifier is away
         self._speed, self._running = 1.0, False
         self._problem: str | None = None
 
@@ -39,10 +44,10 @@ class SelfPacedListener(Listener):
             if self._engine and self._engine.model is model:
                 self._engine.restart(source.labels, source.rate)
             else:
-                self._engine = SelfPacedEngine(model, source.labels, source.rate, self._tuning)
+                self._engine = self._start(model, source)
             self._running = True
         except InputError as error:
-            self._problem = f"No control events are sent. {error}"
+            self._problem = f"No {self.events} events are sent. {error}"
 
     def eeg(self, samples: NDArray[Any], stamps: Floats) -> None:
         if self._engine and self._running:
@@ -55,6 +60,34 @@ class SelfPacedListener(Listener):
         if isinstance(event, Status) and event.state == "stalled":
             self._interrupt("the EEG stream stalled")
 
+    @abstractmethod
+    def _start(self, model: Model, source: Source) -> UncuedEngine[Any]: ...
+
     def _interrupt(self, reason: str) -> None:
         if self._engine and self._running and self._pipeline.latest is not None:
             self._pipeline.publish(self._engine.interrupt(self._pipeline.latest, reason))
+
+
+class SelfPacedListener(UncuedListener):
+    events = "control"
+
+    def __init__(self, pipeline: Pipeline, tuning: Tuning) -> None:
+        super().__init__(pipeline)
+        self._tuning = tuning
+
+    def _start(self, model: Model, source: Source) -> SelfPacedEngine:
+        return SelfPacedEngine(model, source.labels, source.rate, self._tuning)
+
+
+class SteeringListener(UncuedListener):
+    """While there is no EEG to steer with, each heartbeat is followed by a null value that says why."""
+
+    events = "steering"
+
+    def event(self, event: Event, text: str) -> None:
+        super().event(event, text)
+        if isinstance(event, Heartbeat) and (reason := self._pipeline.status.reason or self._problem):
+            self._pipeline.publish(Steering(time=event.time, value=None, reason=reason))
+
+    def _start(self, model: Model, source: Source) -> SteeringEngine:
+        return SteeringEngine(model, source.labels, source.rate, self._pipeline.decoding.adapt)

@@ -12,8 +12,9 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 from bci_stream import InputError, Marker, calibrate, load_model
 from bci_stream.calibration.self_paced import RIDGE, ridge
-from bci_stream.engine.self_paced import TOO_OLD, Command, Control, SelfPacedEngine
+from bci_stream.engine.self_paced import Command, Control, SelfPacedEngine
 from bci_stream.engine.self_paced_scoring import periods_of, predict_self_paced
+from bci_stream.engine.uncued import TOO_OLD
 from bci_stream.options import Reading, Tuning
 from bci_stream.sources.simulation import CHANNELS, RATE, SimulatedPerson, simulate
 

@@ -1,0 +1,78 @@
+"""What the engines that need no cue share: self-paced mode and steering."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, Generic, TypeVar
+
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from bci_stream.decoding.model import Model
+from bci_stream.decoding.signal import Signal
+from bci_stream.engine.events import Event
+from bci_stream.engine.sliding import Slider, Window
+from bci_stream.sources.montage import name_channels
+
+TOO_OLD = "the EEG is too old to act on"
+
+
+class Uncued(Event):
+    """An event that answers no cue."""
+
+    time: float = Field(description="The stamp of the last sample used.")
+
+
+Output = TypeVar("Output", bound=Uncued)
+
+
+class UncuedEngine(ABC, Generic[Output]):
+    """Slides a window over the signal, and turns each into events.
+
+    channels, rate: the source's labels and nominal rate; by default the model's own.
+    """
+
+    stride: ClassVar[int] = 1
+
+    def __init__(
+        self, model: Model, signal: Signal, channels: Sequence[str] | None, rate: float | None
+    ) -> None:
+        self.model, self._signal, self._seq = model, signal, 0
+        self.restart(model.signal.channels if channels is None else channels, rate or model.signal.rate)
+
+    def restart(self, channels: Sequence[str], rate: float) -> None:
+        """Begin a new recording or connection. The centre carries over; the evidence does not."""
+        self._slider = Slider(
+            self._signal, name_channels(channels, self.model.channel_names), rate, self.stride
+        )
+        self._begin(self.stride * self._slider.step / self._signal.rate)
+
+    def push(
+        self, samples: ArrayLike, stamps: ArrayLike | None = None, oldest: float = -math.inf
+    ) -> list[Output]:
+        """Take (samples, channels) in any unit. Windows that end before the time `oldest` get one refusal."""
+        events: list[Output] = []
+        refused_old = False
+        for window in self._slider.push(samples, stamps):
+            if window.time >= oldest:
+                events += self._look(window)
+            elif not refused_old:
+                events.append(self.interrupt(window.time, TOO_OLD))
+                refused_old = True
+        return events
+
+    @abstractmethod
+    def interrupt(self, time: float, reason: str) -> Output:
+        """Forget the evidence, and say why."""
+
+    @abstractmethod
+    def _begin(self, step: float) -> None:
+        """Get ready for a new source, with `step` seconds from one window to the next."""
+
+    @abstractmethod
+    def _look(self, window: Window) -> list[Output]:
+        """The events of the next window."""
+
+    def _next(self) -> int:
+        self._seq += 1
+        return self._seq
