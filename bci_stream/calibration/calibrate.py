@@ -10,6 +10,7 @@ from bci_stream.calibration import validation
 from bci_stream.calibration.checks.desynchronisation import desynchronisation
 from bci_stream.calibration.checks.eyes import check_eyes, eye_warnings
 from bci_stream.calibration.checks.pairs import PAIR_SIGNIFICANCE, with_pairs
+from bci_stream.calibration.checks.pattern import find_pattern
 from bci_stream.calibration.prepare import Prepared, prepare
 from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.recipe_file import load_recipe, with_channels
@@ -73,11 +74,11 @@ def fit_model(
     reading: Reading,
     self_paced: bool = False,
     progress: Progress = quietly,
-    other_pairs: bool = True,
+    for_reader: bool = True,
 ) -> Model:
     """Do the work of `calibrate`, with a recipe that is already loaded.
 
-    Without `other_pairs`, no time is spent on the pairs of tasks that were not asked for.
+    Without `for_reader`, no time is spent on what only people read: the pattern, and other pairs of tasks.
     """
     if self_paced and reading.pair != HANDS:
         raise InputError("Self-paced mode tells both hands from rest, so it cannot go with --pair.")
@@ -85,11 +86,13 @@ def fit_model(
     prepared = prepare(list(recordings), method, reading)
     trials = prepared.trials
     folds = validation.folds_for(method, trials)
-    compared = other_pairs and prepared.has_rest and folds > 0
+    compared = for_reader and prepared.has_rest and folds > 0
     fitted, validated = np.array([1, 1 + folds]) / (1 + folds * (len(PAIRS) if compared else 1))
     signal, decoder = validation.fit(method, trials, named(portion(progress, 0, fitted), "Fitting"))
     scores = validation.cross_validate(method, trials, folds, portion(progress, fitted, validated))
     summary = _summarise(method, prepared, scores, folds, decoder.describe(signal))
+    if for_reader:
+        summary = summary.model_copy(update={"pattern": find_pattern(trials, signal, decoder)})
     if compared:
         summary = with_pairs(summary, method, trials, scores, reading, portion(progress, validated, 1))
     model = Model(

@@ -42,6 +42,22 @@ class EyeCheck(Part):
     curves: Curves | None = None  # in standard deviations between trials
 
 
+class Pattern(Part):
+    """How each channel's power goes with the decoder's score: a forward pattern (Haufe et al. 2014)."""
+
+    kind = "pattern"
+
+    channels: Annotated[tuple[str, ...], Field(min_length=1)]
+    band: tuple[float, float]
+    decibels: tuple[float, ...]  # at a typical score for right, against one for left
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.decibels) != len(self.channels):
+            raise ValueError("the pattern does not match its channels")
+        return self
+
+
 class PairScore(Part):
     """How well one pair of tasks is told apart in cross-validation."""
 
@@ -74,3 +90,4 @@ class Summary(Part):
     pairs: tuple[PairScore, ...] = ()  # none unless there were rest trials
     recommended_pair: Pair | None = None  # another than the model's, if it is clearly better
     pair_advice: str = ""
+    pattern: Pattern | None = None

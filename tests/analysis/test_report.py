@@ -49,7 +49,7 @@ def test_the_verdict_comes_first_and_the_figures_are_the_model_s(model):
     assert words(body).startswith(f"Usable {summary.advice} {summary.accuracy:.0%}")
     assert "Simulated EEG" in words(body)
     assert "Simulated EEG" not in words(body_of(changed(model, simulated=False)))
-    assert len(list(body.iter("svg"))) == 5
+    assert len(list(body.iter("svg"))) == 6
     counts = body_of(changed(model, confusion=((9, 3), (1, 11)))).findall(".//table[@class='confusion']//b")
     assert [count.text for count in counts] == ["9", "3", "1", "11"]
 

@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from bci_stream import InputError, Marker, Recording, calibrate, evaluate, load_model, predict
+from bci_stream.analysis.report.document import render_report
 from bci_stream.calibration.checks.pairs import recommend, score_pair
 from bci_stream.cli.describe import say_calibration
 from bci_stream.decoding.summary import PairScore
@@ -47,6 +48,7 @@ def test_a_better_pair_is_recommended_but_not_made(capsys):
     assert model.calibration.recommended_pair in ("rest-right", "left-rest")
     assert model.pair == "left-right" and model.imagine == {"left": "left hand", "right": "right hand"}
     assert (np.diff(steps) > -1e-9).all()
+    assert model.calibration.pair_advice in render_report(model)
     say_calibration(model)
     assert f"--pair {model.calibration.recommended_pair}" in capsys.readouterr().out
 
@@ -104,6 +106,7 @@ def test_live_markers_and_clients_follow_the_pair(resting):
     assert CueMarkers(resting.markers, Reading(rest="left")).read(Marker(0, "left"), "") == (True, "left")
     status = compose_status(Link("waiting"), None, resting, None, (), 0.0)
     assert status.imagine == {"left": "rest", "right": "right hand"}
+    assert "Cued rest" in (report := render_report(resting)) and "left hand" not in report
     with pytest.raises(InputError, match="both hands"):
         SelfPacedEngine(resting)
 

@@ -83,7 +83,7 @@ class Protocol:
             if population:
                 population.save(file := Path(folder, "population.bci"))
                 recipe = recipe.model_validate(recipe.model_dump() | {"population": file})
-            return fit_model(train, recipe, self.reading, other_pairs=False)
+            return fit_model(train, recipe, self.reading, for_reader=False)
 
     def _decide(self, model: Model, test: Sequence[Recording], markers: MarkerMap) -> list[Cue]:
         predictions = predict_recordings(

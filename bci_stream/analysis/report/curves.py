@@ -22,31 +22,39 @@ from bci_stream.analysis.report.markup import (
 from bci_stream.calibration.checks.eyes import GLANCE_SECONDS
 from bci_stream.calibration.checks.time_course import STEP_SECONDS
 from bci_stream.decoding.summary import Curves, EyeCheck
-from bci_stream.sources.markers import LABELS
+from bci_stream.sources.markers import LABELS, Label
+from bci_stream.sources.pairs import REST
 
 _TOP, _LEFT = 24, 36
 _Span = tuple[float, float]
 
 
-def desynchronisation_card(sides: Sequence[Curves]) -> Markup:
+def desynchronisation_card(sides: Sequence[Curves], imagine: Mapping[Label, str]) -> Markup:
     title = "Motor rhythms"
     if len(sides) != 2:
         return card(
             title, note("Not shown: the model has no pair of channels labelled C3 and C4, or near them.")
         )
+    dips = [
+        f"the {imagine[answer]}'s line to dip at {side.name}"
+        for answer, side in zip(reversed(LABELS), sides, strict=True)
+        if imagine[answer] != REST
+    ]
     return card(
         title,
         note(
             "Imagining a hand weakens the 8–30 Hz rhythms on the opposite side of the head "
-            f"(desynchronisation). Look for the right hand's line to dip at {sides[0].name}, and the left "
-            f"hand's at {sides[-1].name}."
+            f"(desynchronisation). Look for {', and '.join(dips)}."
         ),
-        *(_plot(side, f"{side.name}: change in power, %", _range(sides, 30), 110, {}) for side in sides),
-        _legend(),
+        *(
+            _plot(side, f"{side.name}: change in power, %", _range(sides, 30), 110, {}, imagine)
+            for side in sides
+        ),
+        _legend(imagine),
     )
 
 
-def eye_card(check: EyeCheck | None) -> Markup:
+def eye_card(check: EyeCheck | None, imagine: Mapping[Label, str]) -> Markup:
     if check is None:
         return card("Eye check", note("This model holds no eye check. Calibrate again to get one."))
     if check.leans:
@@ -61,7 +69,7 @@ def eye_card(check: EyeCheck | None) -> Markup:
         return card("Eye check", status, note(check.text))
     spans = {"glance": (STEP_SECONDS, GLANCE_SECONDS), "held gaze": (GLANCE_SECONDS, curves.times[-1])}
     method = (
-        f"The test compares the hands in the two grey spans: {STEP_SECONDS:g}–{GLANCE_SECONDS:g} s after "
+        f"The test compares the tasks in the two grey spans: {STEP_SECONDS:g}–{GLANCE_SECONDS:g} s after "
         "the cue, and the rest of the trial."
     )
     caveat = (
@@ -73,17 +81,17 @@ def eye_card(check: EyeCheck | None) -> Markup:
         "Eye check",
         status,
         note(check.text),
-        _plot(curves, title, _range([curves], 1.5), 200, spans),
-        _legend(),
+        _plot(curves, title, _range([curves], 1.5), 200, spans, imagine),
+        _legend(imagine),
         note(method if check.predicts else method + caveat),
     )
 
 
-def _legend() -> Markup:
+def _legend(imagine: Mapping[Label, str]) -> Markup:
     return tag(
         "p",
         "legend",
-        *(key(hand, f"{hand} hand") for hand in LABELS),
+        *(key(hand, imagine[hand]) for hand in LABELS),
         tag("span", "", "tinted: ± 1 standard error"),
     )
 
@@ -98,7 +106,14 @@ def _range(plots: Sequence[Curves], least: float) -> _Span:
     return low - margin, high + margin
 
 
-def _plot(curves: Curves, title: str, limits: _Span, height: int, spans: Mapping[str, _Span]) -> Markup:
+def _plot(
+    curves: Curves,
+    title: str,
+    limits: _Span,
+    height: int,
+    spans: Mapping[str, _Span],
+    imagine: Mapping[Label, str],
+) -> Markup:
     """`spans` are stretches of time to shade and name."""
     times, bottom = np.array(curves.times), _TOP + height
     x, y = scale(times[0], times[-1], _LEFT, WIDTH - 8), scale(*limits, bottom, _TOP)
@@ -117,6 +132,6 @@ def _plot(curves: Curves, title: str, limits: _Span, height: int, spans: Mapping
         )
         shapes.append(shape("polygon", above + below[::-1], f"band {hand}"))
         shapes.append(shape("polyline", middle, f"curve {hand}"))
-        averages.append(f"{mean[times >= min(0, times.max())].mean():+.1f} for the {hand} hand")
+        averages.append(f"{mean[times >= min(0, times.max())].mean():+.1f} for {imagine[hand]}")
     alternative = f"{title}. After the cue it averages {' and '.join(averages)}."
     return picture(bottom + TIME_AXIS_HEIGHT, alternative, *shapes)

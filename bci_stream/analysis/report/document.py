@@ -6,11 +6,13 @@ from importlib import resources
 from bci_stream.analysis.report.curves import desynchronisation_card, eye_card
 from bci_stream.analysis.report.head import lag_card
 from bci_stream.analysis.report.markup import Markup, card, join, note, prose, tag
-from bci_stream.analysis.report.scores import accuracy_card, confusion_card
+from bci_stream.analysis.report.pattern import pattern_card
+from bci_stream.analysis.report.scores import accuracy_card, confusion_card, pair_card
 from bci_stream.analysis.report.windows import window_card
 from bci_stream.decoding.decoder import Learned
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.summary import Summary
+from bci_stream.sources.pairs import tasks_of
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -71,14 +73,17 @@ def _cards(model: Model, learned: Learned) -> Iterator[Markup]:
     summary = model.calibration
     if summary and summary.accuracy is not None and summary.confusion:
         yield accuracy_card(summary, summary.accuracy)
-        yield confusion_card(summary.confusion)
+        yield confusion_card(summary.confusion, model.pair)
     if summary:
-        yield desynchronisation_card(summary.desynchronisation)
-        yield eye_card(summary.eyes)
+        yield pattern_card(summary.pattern, model.imagine)
+        yield desynchronisation_card(summary.desynchronisation, model.imagine)
+        yield eye_card(summary.eyes, model.imagine)
     if learned.lags:
         yield lag_card(learned.lags, model.signal.channels, learned.weights.get("lags"))
     if learned.windows:
         yield window_card(learned.windows, model.signal.window[1], learned.weights.get("entropy"))
+    if summary and summary.pairs:
+        yield pair_card(summary)
 
 
 def _details(model: Model, learned: Learned) -> Markup:
@@ -88,7 +93,8 @@ def _details(model: Model, learned: Learned) -> Markup:
     if summary:
         facts |= {
             "Recordings": ", ".join(summary.files),
-            "Trials": "{} left, {} right".format(*summary.trials),
+            "Imagine": "{left} for left, {right} for right".format(**model.imagine),
+            "Trials": "{0} {2}, {1} {3}".format(*summary.trials, *tasks_of(model.pair)),
             "Skipped": "; ".join(f"{count}: {reason}" for reason, count in summary.skipped.items()),
             "Markers": str(model.markers),
         }

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bci_stream.analysis.report.markup import (
-    WIDTH,
     Markup,
     card,
     join,
@@ -15,16 +14,15 @@ from bci_stream.analysis.report.markup import (
     picture,
     shape,
     shorten,
-    tag,
     text,
 )
+from bci_stream.analysis.report.scalp import CENTRE, SKULL, UNIT, circle, outline
 from bci_stream.analysis.report.timings import MOST_ROWS, extent, timing_table
 from bci_stream.decoding.decoder import Timing
 from bci_stream.sources.montage import position
 
 # Points are complex numbers: x + iy in the picture.
-_CENTRE, _SKULL, _ELECTRODE = complex(WIDTH / 2, 162), 146, 12.5
-_UNIT = 128  # from Cz to the ring through Fpz, T8 and Oz
+_ELECTRODE = 12.5
 _MOST_ZOOM, _MOST_STRETCH = 2.0, 1.6
 _BOWS = (0, 20, -20, 40, -40, 60, -60, 85, -85)  # how far an arc's control point may lie to one side
 _Points = NDArray[np.complex128]
@@ -35,14 +33,14 @@ def lag_card(lags: Sequence[Timing], channels: Sequence[str], weight: float | No
     pairs = [_leader_first(timing) for timing in shown]
     involved = list(dict.fromkeys(name for pair in pairs for name in pair))
     if all(map(position, involved)):
-        places, shapes = _scalp(involved, channels), [_outline()]
+        places, shapes = _scalp(involved, channels), [outline()]
         layout = "The head is seen from above, nose up, with the electrodes spread out: it is not to scale."
     else:
-        places, shapes = _ring(involved), [_circle(_CENTRE, _UNIT, "skull")]
+        places, shapes = _ring(involved), [circle(CENTRE, UNIT, "skull")]
         layout = "The channels' places are unknown, so they stand in a ring."
-    shapes += [_circle(place, 2.2, "spot") for name, place in places.items() if name not in involved]
+    shapes += [circle(place, 2.2, "spot") for name, place in places.items() if name not in involved]
     for name in involved:
-        shapes.append(_circle(places[name], _ELECTRODE, "electrode"))
+        shapes.append(circle(places[name], _ELECTRODE, "electrode"))
         shapes.append(text(places[name].real, places[name].imag, shorten(name, 5), "small"))
     arcs: list[_Points] = []
     arrows = dict.fromkeys((pair, bool(t.lag), t.label) for pair, t in zip(pairs, shown, strict=True))
@@ -58,7 +56,7 @@ def lag_card(lags: Sequence[Timing], channels: Sequence[str], weight: float | No
         "Learned pairs and lags",
         note(f"Channels that move together at a delay: an arrow runs from the one that leads. {layout}"),
         extent(len(shown), len(lags), weight),
-        picture(_CENTRE.imag * 2 + 4, f"The learned pairs, listed in the table below. {layout}", *shapes),
+        picture(CENTRE.imag * 2 + 4, f"The learned pairs, listed in the table below. {layout}", *shapes),
         timing_table(("Pair", "Lag"), cells, shown),
     )
 
@@ -79,30 +77,13 @@ def _scalp(involved: Sequence[str], channels: Sequence[str]) -> dict[str, comple
     stretch = np.clip(0.7 * abs(used.real).max() / (abs(used.imag).max() or 1), 1, _MOST_STRETCH)
     flat = {name: complex(place.real, place.imag * stretch) for name, place in flat.items()}
     reach = max(abs(flat[name]) for name in involved)
-    unit = min((_SKULL - 6) / (reach or 1), _UNIT * _MOST_ZOOM)
-    return {name: _CENTRE + place * unit for name, place in flat.items() if abs(place) * unit < _SKULL - 3}
+    unit = min((SKULL - 6) / (reach or 1), UNIT * _MOST_ZOOM)
+    return {name: CENTRE + place * unit for name, place in flat.items() if abs(place) * unit < SKULL - 3}
 
 
 def _ring(names: Sequence[str]) -> dict[str, complex]:
     ordered = sorted(names, key=lambda name: (len(name), name))
-    return {
-        name: _CENTRE - cmath.rect(_UNIT, 2 * cmath.pi * n / len(names)) for n, name in enumerate(ordered)
-    }
-
-
-def _outline() -> Markup:
-    x, y = _CENTRE.real, _CENTRE.imag
-    return join(
-        shape("polygon", [(x - 16, y - _SKULL + 3), (x, 2), (x + 16, y - _SKULL + 3)], "skull"),
-        *(tag("ellipse", "skull", cx=x + side * _SKULL, cy=y, rx=11, ry=26) for side in (-1, 1)),
-        _circle(_CENTRE, _SKULL, "skull"),
-        text(8, 24, "left", "start faint"),
-        text(WIDTH - 8, 24, "right", "end faint"),
-    )
-
-
-def _circle(place: complex, radius: float, style: str) -> Markup:
-    return tag("circle", style, cx=place.real, cy=place.imag, r=radius)
+    return {name: CENTRE - cmath.rect(UNIT, 2 * cmath.pi * n / len(names)) for n, name in enumerate(ordered)}
 
 
 def _clearest_arc(start: complex, end: complex, electrodes: list[complex], arcs: list[_Points]) -> _Points:
@@ -124,7 +105,7 @@ def _clearest_arc(start: complex, end: complex, electrodes: list[complex], arcs:
             8 * crowding(points, electrodes, _ELECTRODE + 6)
             + crowding(points, [point for each in arcs for point in each], 10)
             + crowding(points[-3:], [point for each in arcs for point in each[-3:]], 14) * 4  # arrowheads
-            + (abs(points - _CENTRE) > _SKULL).sum()
+            + (abs(points - CENTRE) > SKULL).sum()
             + abs(length - 30) / 20  # short, but with room for a shaft
         )
 

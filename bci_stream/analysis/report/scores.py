@@ -4,7 +4,9 @@ from bci_stream.analysis.evaluation.statistics import wilson_interval
 from bci_stream.analysis.report.markup import WIDTH, Markup, card, line, note, picture, scale, tag, text
 from bci_stream.calibration.validation import USABLE_ACCURACY
 from bci_stream.decoding.summary import Summary
+from bci_stream.options import Pair
 from bci_stream.sources.markers import LABELS
+from bci_stream.sources.pairs import pair_in_words, tasks_of
 
 
 def accuracy_card(summary: Summary, accuracy: float) -> Markup:
@@ -37,16 +39,40 @@ def accuracy_card(summary: Summary, accuracy: float) -> Markup:
     )
 
 
-def confusion_card(confusion: tuple[tuple[int, int], tuple[int, int]]) -> Markup:
+def pair_card(summary: Summary) -> Markup:
+    header = (tag("th", "", name) for name in ("Pair", "Trials", "Accuracy", "Chance"))
+    rows = (
+        (
+            pair_in_words(each.pair).capitalize(),
+            sum(each.trials),
+            f"{each.accuracy:.0%}",
+            f"{each.chance_threshold:.0%}",
+        )
+        for each in summary.pairs
+    )
+    cells = (tag("tr", "", *(tag("td", "", str(value)) for value in row)) for row in rows)
+    return card(
+        "Pairs of tasks",
+        tag("p", "status good" * bool(summary.recommended_pair), summary.pair_advice),
+        tag("table", "list", tag("tr", "", *header), *cells),
+        note(
+            "Each pair was cross-validated in the same way, and its two tasks count equally. Chance is the "
+            "accuracy that guessing reaches with any of three pairs less than one time in twenty."
+        ),
+    )
+
+
+def confusion_card(confusion: tuple[tuple[int, int], tuple[int, int]], pair: Pair) -> Markup:
     def cell(cued: int, decided: int) -> Markup:
         count = confusion[cued][decided]
         share = count / (sum(confusion[cued]) or 1)
         words = f"{'correct' if cued == decided else 'wrong'}, {share:.0%}"
         return tag("td", f"shade{round(share * 4)}", tag("b", "", str(count)), " ", words)
 
-    header = (tag("th", hand, f"Decided {hand}", scope="col") for hand in LABELS)
+    tasks = dict(zip(LABELS, tasks_of(pair), strict=True))
+    header = (tag("th", hand, f"Decided {tasks[hand]}", scope="col") for hand in LABELS)
     rows = (
-        tag("tr", "", tag("th", hand, f"Cued {hand}", scope="row"), cell(cued, 0), cell(cued, 1))
+        tag("tr", "", tag("th", hand, f"Cued {tasks[hand]}", scope="row"), cell(cued, 0), cell(cued, 1))
         for cued, hand in enumerate(LABELS)
     )
     return card(

@@ -1,0 +1,67 @@
+"""The decoder's forward pattern (Haufe et al. 2014): where on the scalp the power changes with its score.
+
+A decoder's weights do not show that, since a large weight may only cancel noise. The pattern is the
+covariance of each channel's log power with the score. It needs nothing of a decoder but its scores, and it
+reaches the channels that the decoder does not read.
+"""
+
+import numpy as np
+
+from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.decoder import Decoder
+from bci_stream.decoding.signal import Signal
+from bci_stream.decoding.summary import Pattern
+from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.sources.montage import is_electrode
+
+FEWEST_TO_AVERAGE = 8  # with fewer channels, an average reference would smear each over the others
+UNUSUAL_POWER = 10.0  # a channel with this many times more or less than the median one has a bad contact
+OUTLIER_DEVIATIONS = 4.5  # median absolute deviations, which is about three standard deviations
+
+
+def find_pattern(trials: Trials, signal: Signal, decoder: Decoder) -> Pattern:
+    """The pattern of a decoder that reads `signal`, on the trials that it was fitted to."""
+    scores = trials.with_signal(signal).replay(decoder.start(signal))
+    band = min(low for low, _ in signal.bands), max(high for _, high in signal.bands)
+    channels, powers = _powers(trials, band)
+    kept = np.isfinite(scores)
+    # Electrodes settle from one recording to the next, but a recording of one class has no mean to remove.
+    both = all(len(set(trials.labels[trials.runs == run])) == 2 for run in np.unique(trials.runs))
+    decibels = forward_pattern(10 * np.log10(powers[kept]), scores[kept], trials.runs[kept] * both)
+    return Pattern(channels=channels, band=band, decibels=np.round(decibels, 3).tolist())
+
+
+def forward_pattern(features: Floats, scores: Floats, groups: Ints) -> Floats:
+    """How far each of (trials, features) rises as the score goes from 1 standard deviation below to 1 above.
+
+    Each group's mean is removed first, and outliers are winsorised.
+    """
+    values = np.column_stack([features, scores])
+    for group in np.unique(groups):
+        values[groups == group] -= values[groups == group].mean(axis=0)
+    middle = np.median(values, axis=0)
+    reach = OUTLIER_DEVIATIONS * np.median(np.abs(values - middle), axis=0)
+    values = np.where(reach > 0, values.clip(middle - reach, middle + reach), values)
+    covariances = np.cov(values.T, bias=True)[-1]
+    return 2 * covariances[:-1] / (np.sqrt(covariances[-1]) or 1.0)
+
+
+def _powers(trials: Trials, band: tuple[float, float]) -> tuple[tuple[str, ...], Floats]:
+    """The decoded channels and every other working electrode, with their (trials, channels) power."""
+    own, recordings = trials.signal.channels, trials.recordings
+    others = [
+        name
+        for name in recordings[0].channels
+        if is_electrode(name)
+        and name not in own
+        and all(each.channels.count(name) == 1 and name not in each.left_out for each in recordings)
+    ]
+    wide = trials.signal.changed(channels=(*own, *others), bands=(band,), reference="none", cleaning=None)
+    epochs = trials.with_signal(wide).epochs[:, 0]
+    levels = np.median([epoch.var(axis=-1, dtype=float) for epoch in epochs], axis=0)
+    typical = np.median(levels[: len(own)])
+    usual = (levels < typical * UNUSUAL_POWER) & (levels > typical / UNUSUAL_POWER)
+    shown = usual | (np.arange(len(usual)) < len(own))
+    reference = usual / usual.sum() if usual.sum() >= FEWEST_TO_AVERAGE else np.zeros(len(usual))
+    powers = np.array([(epoch[shown] - reference @ epoch).var(axis=-1) for epoch in epochs])
+    return tuple(np.array(wide.channels)[shown].tolist()), powers + 1e-9 * typical + 1e-100
