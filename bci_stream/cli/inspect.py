@@ -50,7 +50,10 @@ def _show_model(path: Path, json: bool) -> None:
 
 def _show_recording(recording: "Recording", json: bool) -> None:
     from bci_stream.sources.markers import choose_markers, list_markers, normalise, spell
+    from bci_stream.sources.pace import measure_pace
 
+    pace = measure_pace(recording.stamps, recording.rate)
+    lost = pace.lost if pace else 0.0
     counts = Counter(spell(normalise(marker.value)) for marker in recording.markers)
     try:
         cues = str(choose_markers(counts.elements()))
@@ -58,11 +61,14 @@ def _show_recording(recording: "Recording", json: bool) -> None:
         cues = str(error).partition(" Markers found")[0]
     if json:
         facts = {key: getattr(recording, key) for key in ("name", "rate", "duration", "channels")}
-        say_json({**facts, "samples": len(recording.stamps), "markers": counts, "cues": cues})
+        say_json(
+            {**facts, "samples": len(recording.stamps), "lost_share": lost, "markers": counts, "cues": cues}
+        )
         return
     labels = ", ".join(label or "?" for label in recording.channels)
     say(f"File      {recording.name}")
-    say(f"Signal    {recording.duration:.1f} s at {recording.rate:g} Hz ({len(recording.stamps)} samples)")
+    samples = f"{len(recording.stamps)} samples, {lost:.1%} lost"
+    say(f"Signal    {recording.duration:.1f} s at {recording.rate:g} Hz ({samples})")
     say(f"Channels  {len(recording.channels)}: {labels if any(recording.channels) else 'no labels'}")
     say(f"Markers   {list_markers(counts) or 'none'}")
     say(f"Cues      {cues}")

@@ -79,6 +79,10 @@ class Engine:
         self._schedule.cues.append(Cue(self._cue_id, time + self._offset))
         return self._cue_id
 
+    def withdraw(self, cue_id: int) -> None:
+        """Forget a waiting cue, which then gets no decision."""
+        self._schedule.cues = [cue for cue in self._schedule.cues if cue.id != cue_id]
+
     def restart(
         self,
         channels: Sequence[str] | None = None,

@@ -15,6 +15,7 @@ from bci_stream.recordings.cells import number, time_of_day
 from bci_stream.recordings.layouts import Layout, find_layout
 from bci_stream.recordings.table import Table
 from bci_stream.sources import roles
+from bci_stream.sources.arrivals import without_steps_back
 from bci_stream.sources.channels import LOOK_SAMPLES, Header, assign_channels
 from bci_stream.sources.codes import column_markers, line_on
 from bci_stream.sources.columns import HandOf, choose_column, expected_cues
@@ -53,6 +54,9 @@ def read_delimited(path: Path, reading: Reading) -> Contents:
     stamps, rate = stamps_and_rate(path, times, unit, reading.rate or layout.rate)
     if stamps is None:
         stamps = np.arange(len(samples)) / rate
+    stamps, restarts = without_steps_back(stamps, 1 / rate)
+    if len(restarts):
+        log.warning("%s: time starts again %d times; joining the pieces end to end.", path, len(restarts))
     trials = _trials(table, layout, times)
     markers = [] if reading.events else _markers(table, layout, stamps, rate, trials, expected_cues(reading))
     return Contents(

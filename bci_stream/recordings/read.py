@@ -18,6 +18,7 @@ from bci_stream.recordings.sidecars import table_beside, with_channel_table
 from bci_stream.sources.channels import LOOK_SAMPLES, assign_channels
 from bci_stream.sources.columns import expected_cues
 from bci_stream.sources.contents import Contents, all_markers
+from bci_stream.sources.pace import measure_pace
 from bci_stream.sources.recording import Marker, Recording
 from bci_stream.sources.roles import find_column
 from bci_stream.sources.trial_files import LONGEST_TRIAL_SECONDS, cue_in_name
@@ -166,4 +167,7 @@ def _stamps(path: Path, source: Contents, rate: float | None) -> Floats:
         raise InputError(
             f"{path} is damaged: some of its timestamps are not numbers. Copy or export it again."
         )
+    pace = None if source.stamps is None else measure_pace(stamps, source.rate)
+    if pace and (warning := pace.warning(source.rate)):
+        log.warning("%s %s", path, warning)
     return stamps

@@ -1,19 +1,21 @@
 """XDF, as LabRecorder and the recorder write it. Stamps are brought onto one clock and otherwise kept."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from bci_stream.errors import InputError
+from bci_stream.limits import MAX_RATE
 from bci_stream.options import Reading
 from bci_stream.recordings.xdf_streams import Stream, load_streams
+from bci_stream.sources.arrivals import Readings, on_one_clock, standing_doubt
 from bci_stream.sources.channels import LOOK_SAMPLES, find_cue_channel
 from bci_stream.sources.columns import HandOf, expected_cues
 from bci_stream.sources.contents import Contents
 from bci_stream.sources.marker_streams import MarkerStream, is_eeg_type, marker_column
 from bci_stream.sources.markers import normalise
+from bci_stream.sources.pace import no_rate
 from bci_stream.sources.rates import mean_step, nominal_rate
 from bci_stream.sources.recording import Marker
 
@@ -21,14 +23,15 @@ log = logging.getLogger(__name__)
 
 
 def read_xdf(path: Path, reading: Reading) -> Contents:
-    streams = load_streams(path)
+    streams, readings = load_streams(path)
     asked = _asked_for(path, streams, reading.stream)
     eeg = _choose_eeg(path, streams, asked)
-    rate = reading.rate or eeg.rate
+    rate, step = reading.rate or eeg.rate, mean_step(eeg.stamps)
     if not rate > 0:
-        if (step := mean_step(eeg.stamps)) <= 0:
+        if not step > 0:
             raise InputError(f"{path}: stream {eeg.name!r} states no sampling rate. Give it with --rate.")
         rate = nominal_rate(step)
+        log.warning("%s: stream %r %s", path, eeg.name, no_rate(rate))
     marker_streams = [stream for stream in asked if stream is not eeg]
     marker_streams = marker_streams or [
         stream for stream in streams if stream.holds_markers and stream is not eeg
@@ -42,9 +45,9 @@ def read_xdf(path: Path, reading: Reading) -> Contents:
             for stream in marker_streams
             if not in_eeg and marker_column(stream.header, wanted) is not None
         ]
-    by_stream = {
-        stream.key: _markers(path, _on_clock_of(eeg, stream, path), reading) for stream in marker_streams
-    }
+    for warning in _correct_clocks(path, eeg, step, marker_streams, readings):
+        log.warning("%s: %s", path, warning)
+    by_stream = {stream.key: _markers(path, stream, reading) for stream in marker_streams}
     if not any(stream is not eeg for stream in asked):
         _check_unambiguous(path, by_stream, expected_cues(reading))
     markers = [marker for found in by_stream.values() for marker in found]
@@ -88,30 +91,30 @@ def _choose_eeg(path: Path, streams: list[Stream], asked: list[Stream]) -> Strea
     return found[0]
 
 
-def _on_clock_of(eeg: Stream, stream: Stream, path: Path) -> Stream:
-    """Re-anchor markers where one of the two streams is stamped in Unix time and the other is not.
-
-    A recorder writes chunks as they arrive, so the EEG written around a marker tells when it arrived.
-    As for a live stream, the marker that arrived soonest after its stamp gives the offset.
-    """
-    if stream.unix == eeg.unix:
-        return stream
-    places = np.searchsorted(eeg.chunk_order, stream.chunk_order)
-    between = (places > 0) & (places < len(eeg.chunk_order))
-    odd = (stream if stream.unix else eeg).name
-    if not between.any():
-        raise InputError(
-            f"{path}: stream {odd!r} is stamped in Unix time, and nothing ties that to the other streams' "
-            "clock. Stamp it with LSL's local_clock(), or give the cues with --events."
-        )
-    before, after = eeg.chunk_stamps[places[between] - 1], eeg.chunk_stamps[places[between]]
-    offset = np.min((before + after) / 2 - stream.chunk_stamps[between])
-    log.warning(
-        "%s: stream %r is stamped in Unix time; re-anchored by order of arrival, so markers may be off by "
-        "about %.2f s. Stamp it with LSL's local_clock().",
-        *(path, odd, np.median(after - before)),
+def _correct_clocks(
+    path: Path, eeg: Stream, step: float, markers: list[Stream], readings: Readings
+) -> list[str]:
+    """Bring the streams' stamps onto one clock, and return the warnings. `step` is the EEG's, in seconds."""
+    for stream in markers:
+        between = (stream.chunk_order > eeg.chunk_order[0]) & (stream.chunk_order < eeg.chunk_order[-1])
+        if stream.unix != eeg.unix and not between.any():
+            odd = (stream if stream.unix else eeg).name
+            raise InputError(
+                f"{path}: stream {odd!r} is stamped in Unix time, and nothing ties that to the other "
+                "streams' clock. Stamp it with LSL's local_clock(), or give the cues with --events."
+            )
+        if eeg.unix and not stream.unix and not len(readings.times):  # the markers tell the recorder's time
+            readings = Readings(stream.chunk_order, stream.stamps[stream.chunk_ends])
+    if not (1 / MAX_RATE / 2 < step < 1 and all(np.isfinite(each.stamps).all() for each in (eeg, *markers))):
+        return []
+    if eeg.settled:
+        return [doubt for stream in markers if (doubt := standing_doubt(eeg.written, stream.written))]
+    eeg.stamps, marked, warnings = on_one_clock(
+        eeg.written, step, [each.written for each in markers], readings
     )
-    return replace(stream, stamps=stream.stamps + offset)
+    for stream, stamps in zip(markers, marked, strict=True):
+        stream.stamps = stamps
+    return warnings
 
 
 def _markers(path: Path, stream: Stream, reading: Reading) -> list[Marker]:

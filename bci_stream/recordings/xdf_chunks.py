@@ -79,6 +79,18 @@ def mend(data: bytes) -> tuple[bytes, bool]:
     return b"".join(chunks), intact
 
 
+def clock_offsets(data: bytes) -> Iterator[tuple[int, int, float, float]]:
+    """Each clock offset of a mended file: its stream, the chunks of samples before it, its time and value."""
+    position, place = len(MAGIC), 0
+    while position < len(data):
+        size, start = _read_length(data, position)
+        (tag, stream_id), position = struct.unpack_from("<HI", data, start), start + size
+        if tag == Tag.SAMPLES:
+            place += _read_length(data, start + 6)[0] > 0
+        elif tag == Tag.CLOCK_OFFSET:
+            yield stream_id, place, *struct.unpack_from("<dd", data, start + 6)
+
+
 def _mend_chunk(body: bytes, layouts: dict[int, _Layout]) -> tuple[bytes, bool]:
     (tag,) = struct.unpack_from("<H", body)
     if tag not in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET, Tag.STREAM_FOOTER):

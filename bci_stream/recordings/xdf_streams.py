@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
-from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE, MAGIC, mend
+from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE, MAGIC, clock_offsets, mend
+from bci_stream.sources.arrivals import Readings, Written
 from bci_stream.sources.channels import Header
 from bci_stream.sources.contents import microvolts_per
 from bci_stream.sources.marker_streams import holds_markers, holds_signal
@@ -42,11 +43,16 @@ class Stream:
     stamps: Floats  # seconds
     unix: bool  # stamped from 1970 rather than by LSL's clock
     chunk_order: Ints  # each chunk's place among all of the file's
-    chunk_stamps: Floats  # each chunk's last stamp
+    chunk_ends: Ints  # the number of each chunk's last sample
+    settled: bool  # our recorder wrote it, so its clock has been corrected
 
     @property
     def numeric(self) -> bool:
         return self.values.dtype != object
+
+    @property
+    def written(self) -> Written:
+        return Written(self.name, self.stamps, self.chunk_order, self.chunk_ends)
 
     @property
     def header(self) -> Header:
@@ -65,8 +71,8 @@ class Stream:
         return holds_markers(self.type, self.rate, self.numeric, len(self.labels)) and not is_sensor
 
 
-def load_streams(path: Path) -> list[Stream]:
-    """Every stream; one that stopped and began again unchanged counts as one."""
+def load_streams(path: Path) -> tuple[list[Stream], Readings]:
+    """Every stream, and what the recorder's clock read. A stream that began again unchanged counts as one."""
     chunks: defaultdict[int, dict[int, Floats]] = defaultdict(dict)
 
     def note(values: Any, stamps: Floats, info: Any, stream_id: int) -> tuple[Any, Floats, Any]:
@@ -74,17 +80,24 @@ def load_streams(path: Path) -> list[Stream]:
             chunks[stream_id][sum(map(len, chunks.values()))] = stamps
         return values, stamps, info
 
-    loaded, _ = pyxdf.load_xdf(io.BytesIO(_whole_chunks(path)), on_chunk=note, dejitter_timestamps=False)
+    data, offsets = _whole_chunks(path), defaultdict(list)
+    for stream_id, *offset in clock_offsets(data):
+        offsets[stream_id].append(offset)
+    loaded, _ = pyxdf.load_xdf(io.BytesIO(data), on_chunk=note, dejitter_timestamps=False)
     streams: list[Stream] = []
     for raw in loaded:
-        stream = _stream(path, raw, chunks[raw["info"]["stream_id"]])
+        stream = _stream(path, raw, chunks[raw["info"]["stream_id"]], offsets[raw["info"]["stream_id"]])
         if not any(_continue(earlier, stream) for earlier in streams):
             streams.append(stream)
     names = Counter(stream.name for stream in streams)
     for stream in streams:
         if stream.name and names[stream.name] == 1:
             stream.key = stream.name
-    return streams
+    measured = sorted(
+        (at, time + value) for own in offsets.values() if len(own) > 1 for at, time, value in own
+    )
+    places, times = np.array(measured).reshape(-1, 2).T
+    return streams, Readings(places.astype(int), times)
 
 
 def _whole_chunks(path: Path) -> bytes:
@@ -113,7 +126,7 @@ def _unzipped(path: Path, data: bytes) -> bytes:
     return unzipped
 
 
-def _stream(path: Path, raw: dict[str, Any], chunks: dict[int, Floats]) -> Stream:
+def _stream(path: Path, raw: dict[str, Any], chunks: dict[int, Floats], offsets: list[list[float]]) -> Stream:
     info = raw["info"]
     name, count = _text(info, "name"), int(_text(info, "channel_count"))
     described = (_child(_child(info, "desc"), "channels") or {}).get("channel", [])
@@ -137,8 +150,9 @@ def _stream(path: Path, raw: dict[str, Any], chunks: dict[int, Floats]) -> Strea
     ends = np.cumsum([len(chunk) for chunk in chunks.values()], dtype=int).clip(max=len(stamps)) - 1
     key, rate = f"{name}#{info['stream_id']}", float(_text(info, "nominal_srate"))
     order = np.array(list(chunks), int)
+    settled = bool(len(own)) and offsets == [[order[0], own[0], 0.0]]
     return Stream(
-        key, name, _text(info, "type"), rate, labels, types, values, stamps, bool(unit), order, stamps[ends]
+        key, name, _text(info, "type"), rate, labels, types, values, stamps, bool(unit), order, ends, settled
     )
 
 
@@ -151,7 +165,8 @@ def _continue(earlier: Stream, later: Stream) -> bool:
         return False
     ranks = np.argsort(np.argsort(earlier.labels, kind="stable"))
     later.values = later.values[:, np.argsort(later.labels, kind="stable")[ranks]]  # in the earlier order
-    for field in ("values", "stamps", "chunk_order", "chunk_stamps"):
+    later.chunk_ends = later.chunk_ends + len(earlier.stamps)
+    for field in ("values", "stamps", "chunk_order", "chunk_ends"):
         setattr(earlier, field, np.concatenate([getattr(earlier, field), getattr(later, field)]))
     return True
 

@@ -12,9 +12,10 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from bci_stream.errors import InputError
 from bci_stream.options import Serving
 from bci_stream.service.access import Gate, authorised
+from bci_stream.service.fairness import TooManyCues
 from bci_stream.service.messages import Cue, CueRequest, Status, parse_request
 from bci_stream.service.schema import events_schema
-from bci_stream.service.service import Service, TooManyCues
+from bci_stream.service.service import Service
 from bci_stream.service.subscription import subscribe
 
 _NO_SCRIPTS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
@@ -44,7 +45,9 @@ def create_app(service: Service, serving: Serving) -> FastAPI:
     @app.post("/v1/cues", openapi_extra=_CUE_BODY)
     async def cue(request: Request) -> Cue:
         """Start a trial now. Its decision comes on the WebSocket /v1/events, with the same cue_id."""
-        return await service.cue(parse_request(await request.body() or "{}", typed=False))
+        # A program may connect anew for each cue, so it is known by its computer and its name.
+        client = request.client and request.client.host, request.headers.get("user-agent")
+        return await service.cue(parse_request(await request.body() or "{}", typed=False), client)
 
     @app.get("/v1/model")
     async def model() -> dict[str, Any]:

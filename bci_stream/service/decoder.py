@@ -1,7 +1,7 @@
 """The engine on a live source: every cue gets exactly one decision, in time or as a refusal."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,9 +10,10 @@ from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.engine import Engine, start_engine
 from bci_stream.engine.events import Decision, Event, Progress
-from bci_stream.errors import InputError
+from bci_stream.limits import MAX_PENDING_CUES
 from bci_stream.lsl.acquisition import Source
 from bci_stream.options import Decoding, Reading
+from bci_stream.service.fairness import least_deserving
 from bci_stream.service.messages import Cue
 
 FURTHEST_CUE_SECONDS = 3600
@@ -33,6 +34,7 @@ class LiveDecoder:
         self.engine: Engine | None = None
         self.learning = decoding.learn  # whether each cue's target is taught after its decision
         self.pending: dict[int, Cue] = {}
+        self._clients: dict[int, Hashable] = {}  # who sent each pending cue
         self._speed, self._absence = 1.0, "no EEG stream is connected"
 
     def start(self, model: Model, source: Source) -> None:
@@ -53,17 +55,16 @@ class LiveDecoder:
         for cue_id in list(self.pending):
             self._refuse(cue_id, reason)
 
-    def cue(self, cue: Cue) -> None:
-        self.pending[cue.cue_id] = cue
+    def cue(self, cue: Cue, client: Hashable = None) -> None:
+        self.pending[cue.cue_id], self._clients[cue.cue_id] = cue, client
         if self.engine is None:
             self._refuse(cue.cue_id, self._absence)
         elif abs(cue.cue_time - self._clock()) > FURTHEST_CUE_SECONDS:
             self._refuse(cue.cue_id, "the cue's time is not on the service's clock")
         else:
-            try:
+            self._make_room(self.engine)
+            if cue.cue_id in self.pending:
                 self.engine.cue(cue.cue_time * self._speed, cue.cue_id)
-            except InputError as error:
-                self._refuse(cue.cue_id, str(error))
 
     def push(self, samples: NDArray[Any], stamps: Floats) -> None:
         if self.engine:
@@ -84,6 +85,12 @@ class LiveDecoder:
     def samples_wanted(self) -> float:
         return self.engine.samples_wanted if self.engine else math.inf
 
+    def _make_room(self, engine: Engine) -> None:
+        if len(self.pending) > MAX_PENDING_CUES:
+            waiting = {key: (self._clients[key], cue.cue_time) for key, cue in self.pending.items()}
+            engine.withdraw(cue_id := least_deserving(waiting, self._clock()))
+            self._refuse(cue_id, f"{MAX_PENDING_CUES} cues are already waiting for EEG.")
+
     def _send(self, events: Iterable[Decision | Progress]) -> None:
         for event in events:
             if isinstance(event, Decision):
@@ -97,11 +104,15 @@ class LiveDecoder:
             if (age := self._clock() - decision.window_end) > self._decoding.max_age:
                 self._refuse(decision.cue_id, f"too old to act on ({age:.1f} s)")
                 return
-        cue = self.pending.pop(decision.cue_id)
+        cue = self._take(decision.cue_id)
         decision.cue_time = cue.cue_time
         self._publish(decision)
         if self.learning and cue.target and self.engine:
             self.engine.teach(cue.cue_id, cue.target)
 
     def _refuse(self, cue_id: int, reason: str) -> None:
-        self._publish(Decision.refusal(cue_id, self.pending.pop(cue_id).cue_time, reason))
+        self._publish(Decision.refusal(cue_id, self._take(cue_id).cue_time, reason))
+
+    def _take(self, cue_id: int) -> Cue:
+        del self._clients[cue_id]
+        return self.pending.pop(cue_id)

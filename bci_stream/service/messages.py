@@ -18,7 +18,7 @@ class EegStream(BaseModel):
 
 
 class Status(Event):
-    """Sent whenever anything in it changes, other than `time` and `effective_rate`."""
+    """Sent whenever anything in it changes, other than `time`, `effective_rate` and `lost_share`."""
 
     type: Literal["status"] = "status"
     state: State = Field(description="Cues are decoded only while streaming.")
@@ -27,6 +27,9 @@ class Status(Event):
     eeg: EegStream | None = None
     markers: str | None = Field(None, description="The marker stream's name.")
     effective_rate: float | None = Field(None, description="The EEG's true rate in Hz, by its stamps.")
+    lost_share: float | None = Field(
+        None, description="Of the last 30 s of samples, the share that never came."
+    )
     bad_channels: dict[str, str] = Field({}, description="What is wrong with each.")
     warnings: tuple[str, ...] = ()
     calibrated: bool = Field(False, description="False while the population model decides.")

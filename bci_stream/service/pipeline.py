@@ -1,7 +1,7 @@
 """From samples and markers to numbered events. It has no thread or socket: `Acquisition` drives it."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -59,10 +59,12 @@ class Pipeline:
         self.reading = replace(self.reading, channel_names=tuple(names))
         self.use_model(self.given)
 
-    def cue(self, time: float, target: Label | None = None, request_id: str | None = None) -> Cue:
+    def cue(
+        self, time: float, target: Label | None = None, request_id: str | None = None, client: Hashable = None
+    ) -> Cue:
         """Start a trial that has no marker."""
         self._tell("marker", Marker(time, self._markers.marker_for(target)))
-        return self._cue(time, target, request_id)
+        return self._cue(time, target, request_id, client)
 
     def publish(self, event: Event) -> None:
         self._seq = event.seq = self._seq + 1
@@ -127,10 +129,12 @@ class Pipeline:
             self._montage = source.labels
         return self.model
 
-    def _cue(self, time: float, target: Label | None, request_id: str | None = None) -> Cue:
+    def _cue(
+        self, time: float, target: Label | None, request_id: str | None = None, client: Hashable = None
+    ) -> Cue:
         self._cue_id += 1
         self.publish(cue := Cue(cue_id=self._cue_id, cue_time=time, target=target, request_id=request_id))
-        self.decoder.cue(cue)
+        self.decoder.cue(cue, client)
         return cue
 
     def _compose(self) -> Status:

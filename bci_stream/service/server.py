@@ -50,7 +50,7 @@ class Door:
 
 
 class Server(uvicorn.Server):
-    """`serve_forever` ends on Ctrl-C, or when `should_exit` is set."""
+    """`serve_forever` ends on Ctrl-C, or when `should_exit` is set. If decoding dies, it exits with 1."""
 
     def __init__(self, service: Service, door: Door, ready: Callable[[], object] = lambda: None) -> None:
         self.app, cert, key = create_app(service, door.serving), door.serving.tls_cert, door.serving.tls_key
@@ -74,6 +74,11 @@ class Server(uvicorn.Server):
     def serve_forever(self) -> None:
         with contextlib.suppress(KeyboardInterrupt):
             self.run([self._door.socket])
+        if failure := self._service.acquisition.failure:
+            raise SystemExit(f"Error: {failure}")
+
+    async def on_tick(self, counter: int) -> bool:
+        return await super().on_tick(counter) or self._service.acquisition.failure is not None
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         self._service.start()

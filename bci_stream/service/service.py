@@ -1,17 +1,16 @@
 """The running service's parts, wired together."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from bci_stream.decoding.model import Model
 from bci_stream.engine.engine import Engine
-from bci_stream.errors import InputError
-from bci_stream.limits import MAX_CUES_PER_SECOND
 from bci_stream.lsl.boards.acquisition import BoardAcquisition
 from bci_stream.options import Decoding, Reading
+from bci_stream.service.fairness import CueAllowance
 from bci_stream.service.hub import Hub
 from bci_stream.service.listener import Listener
 from bci_stream.service.messages import Cue, CueRequest, Status
@@ -23,10 +22,6 @@ if TYPE_CHECKING:
     from bci_stream.lsl.amplifier import SimulatedAmplifier
 
 Result = TypeVar("Result")
-
-
-class TooManyCues(InputError):
-    """The limit on the rate of cues was passed."""
 
 
 class Service:
@@ -45,7 +40,7 @@ class Service:
         self.listen(self.hub, self.metrics)
         if simulator:
             self.listen(CueFollower(self.pipeline, simulator))
-        self._allowance, self._asked = float(MAX_CUES_PER_SECOND), 0.0
+        self._allowance = CueAllowance()
         warm_up(self.pipeline.model, decoding.confidence)
 
     def listen(self, *listeners: Listener) -> None:
@@ -70,18 +65,14 @@ class Service:
         """Run a function on the acquisition thread, the only one that may change the pipeline."""
         return asyncio.wrap_future(self.acquisition.call(function))
 
-    def cue(self, request: CueRequest) -> asyncio.Future[Cue]:
-        """Start a trial, stamped now unless the request gives a time."""
+    def cue(self, request: CueRequest, client: Hashable = None) -> asyncio.Future[Cue]:
+        """Start a trial, stamped now unless the request gives a time. Each `client` has its own limits."""
         now = self.pipeline.clock()
-        refill = (now - self._asked) * MAX_CUES_PER_SECOND
-        self._allowance, self._asked = min(self._allowance + refill, MAX_CUES_PER_SECOND), now
-        if self._allowance < 1:
-            raise TooManyCues(f"More than {MAX_CUES_PER_SECOND} cues a second. Send fewer.")
-        self._allowance -= 1
+        self._allowance.spend(client, now)
         if self.simulator:
             self.simulator.hold()
         time = now if request.time is None else request.time
-        return self.call(lambda: self.pipeline.cue(time, request.target, request.request_id))
+        return self.call(lambda: self.pipeline.cue(time, request.target, request.request_id, client))
 
 
 def warm_up(model: Model, confidence: float | None = None) -> None:

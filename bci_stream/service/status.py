@@ -10,9 +10,8 @@ from bci_stream.service.messages import EegStream, Status
 
 log = logging.getLogger(__name__)
 
-RATE_TOLERANCE = 0.1
 SIMULATED = "simulated-"  # begins the name of the simulated person's stream, so that every reader can tell
-_ALWAYS_CHANGING = {"seq", "time", "effective_rate"}
+_ALWAYS_CHANGING = {"seq", "time", "effective_rate", "lost_share"}
 
 
 def compose_status(
@@ -23,9 +22,6 @@ def compose_status(
     warnings: Sequence[str],
     time: float,
 ) -> Status:
-    rate = engine.effective_rate if engine else None
-    if source and rate and abs(rate / source.rate - 1) > RATE_TOLERANCE:
-        warnings = [*warnings, f"{source.name!r} is not keeping its rate of {source.rate:g} Hz."]
     return Status(
         state=link.state,
         reason=link.reason,
@@ -33,7 +29,8 @@ def compose_status(
         eeg=source
         and EegStream(name=source.name, host=source.host, rate=source.rate, channels=source.labels),
         markers=link.markers,
-        effective_rate=rate,
+        effective_rate=engine.effective_rate if engine else None,
+        lost_share=link.lost_share,
         bad_channels=engine.bad_channels if engine else {},
         warnings=(*link.warnings, *warnings),
         calibrated=model.calibration is not None,

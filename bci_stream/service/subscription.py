@@ -47,7 +47,7 @@ async def _receive(service: Service, socket: WebSocket, subscriber: Subscriber) 
     while (message := await socket.receive())["type"] == "websocket.receive":
         text = message.get("text") or message.get("bytes") or ""
         try:
-            service.cue(parse_request(text))
+            service.cue(parse_request(text), id(subscriber))
         except InputError as error:
             refusal = Error(seq=service.hub.seq, reason=str(error), request_id=request_id_in(text))
             subscriber.put(refusal.model_dump_json())

@@ -142,7 +142,7 @@ class SampleClock(Clock):
             shifts = np.linspace(before, self.shift, len(seconds) + 1)[1:]
         if not stepped:
             return shifts
-        mends = undo_blips(steps)
+        mends = undo_blips(steps, len(steps))
         largest = int(np.abs(steps + mends).argmax())
         mends[largest] += self._undo_step(float(steps[largest] + mends[largest]), lag - self.shift)
         return shifts + np.cumsum(mends)
@@ -260,7 +260,7 @@ class MarkerClock(Clock):
             self._say_off(offset)
         self._points[-1] = self._points[-1]._replace(lag=(lag := offset - self.shift))
         if abs(lag) > LATE_SECONDS + self._resolution:
-            self._say_doubt(lag, _untimely_markers(self.name, lag))
+            self._say_doubt(lag, untimely_markers(self.name, lag))
         elif all(abs(point.lag) <= LATE_SECONDS + self._resolution for point in self._points):
             self._doubt = None
 
@@ -275,11 +275,15 @@ class MarkerClock(Clock):
         return abs(offset - self._began) > ERROR_SECONDS + 2 * self._resolution
 
 
-def undo_blips(steps: Floats) -> Floats:
-    """What to add to each of `steps` so that a step and the next, if it leads straight back, both vanish."""
+def undo_blips(steps: Floats, within: int) -> Floats:
+    """What to add to `steps` so that a step vanishes with the next, if that leads back `within` samples."""
     mends, first = np.zeros(len(steps)), None
     for index in np.flatnonzero(np.abs(steps) > ERROR_SECONDS):
-        if first is not None and abs(steps[first] + steps[index]) < JITTER_SECONDS:
+        if (
+            first is not None
+            and index - first <= within
+            and abs(steps[first] + steps[index]) < JITTER_SECONDS
+        ):
             mends[first], mends[index], first = -steps[first], steps[first], None
         else:
             first = index
@@ -294,7 +298,7 @@ def late_eeg(name: str, lag: float) -> str:
     )
 
 
-def _untimely_markers(name: str, lag: float) -> str:
+def untimely_markers(name: str, lag: float) -> str:
     found = (
         "after their stamps: either the link is late or their clock is behind. "
         "A late link leaves cues in place: send them sooner, or raise --max-age."

@@ -12,6 +12,7 @@ from bci_stream.sources.rates import USUAL_RATES, mean_step, nominal_rate, on_gr
 RATE_TOLERANCE = 0.05
 LOSS_TOLERANCE = 0.02
 PAUSE_SECONDS = 10.0  # a longer gap is a pause, and no loss
+BREAK_SECONDS = 1.0  # so are longer gaps than this between trials of equal length
 EVERY_SECONDS = 2.0  # of stamps, between two measurements of a live stream
 RECENT_SECONDS = 30.0
 MOST_STAMPS = 2**15
@@ -38,7 +39,7 @@ class Pace(NamedTuple):
         if self.lost < LOSS_TOLERANCE:
             return None
         return (
-            f"has lost {self.lost:.0%} of its samples: {self.rate * (1 - self.lost):.4g} a second came, "
+            f"has lost {self.lost:.1%} of its samples: {self.rate * (1 - self.lost):.4g} a second came, "
             f"at a rate of {self.rate:.4g} Hz. Bring the receiver closer, and check the battery."
             + (" If none are lost, give the true rate with --rate." if self.inferred else "")
         )
@@ -50,6 +51,9 @@ def measure_pace(stamps: Floats, declared: float = 0.0) -> Pace | None:
         return None
     steps = np.diff(stamps)
     steps[np.abs(steps) > PAUSE_SECONDS] = step
+    breaks = np.flatnonzero(steps > BREAK_SECONDS)
+    if len(breaks) > 1 and not np.ptp(np.diff(breaks, prepend=-1)):
+        steps[breaks] = step
     if on_grid(steps, step):
         missing = max(round(steps.sum() / step) - len(steps), 0)
         return Pace(nominal_rate(step), missing / (missing + len(stamps)))
@@ -61,6 +65,11 @@ def measure_pace(stamps: Floats, declared: float = 0.0) -> Pace | None:
     if declared and not other and received < declared * (1 + RATE_TOLERANCE):
         return Pace(declared, max(1 - received / declared, 0.0), inferred=True)
     return Pace(rate, 0.0, inferred=True)
+
+
+def no_rate(measured: float) -> str:
+    """The warning for a stream that declares no rate, worded to follow its name."""
+    return f"declares no rate, so it is taken as {measured:g} Hz. If it is not, give --rate."
 
 
 def _received_rate(steps: Floats) -> float | None:
@@ -117,7 +126,7 @@ class PaceMeter:
         self.warning = pace.warning(rate) if settled or not pace.inferred else None
         self._reported = pace if self.warning else None
         if not self.warning and not self._declared:
-            self.warning = f"declares no rate, so it is taken as {rate:g} Hz. If it is not, give --rate."
+            self.warning = no_rate(rate)
 
 
 def _likely_rate(pace: Pace) -> float:

@@ -16,7 +16,6 @@ USUAL_RATES = np.array(
 UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _UNIX_SECONDS = (9e8, 5e9)  # 1998 to 2128; no computer has been up for as long
 _SLOWEST_RATE = 20.0  # slower than this, stamps are taken to be in a smaller unit
-_RESTART_SECONDS = 1.0
 _SPAN_SAMPLES = 512
 
 
@@ -105,13 +104,7 @@ def stamps_and_rate(
         log.warning("%s: its times are too coarse to use; taking samples as evenly spaced.", path)
         return None, rate
 
-    measured = nominal_rate(step * unit)
-    stamps = times * unit
-    restarts = steps * unit < -_RESTART_SECONDS
-    if restarts.any():
-        log.warning("%s: time starts again %d times; joining the pieces end to end.", path, restarts.sum())
-        stamps[1:] += np.cumsum(np.where(restarts, (step - steps) * unit, 0))
-    return stamps, rate or measured
+    return times * unit, rate or nominal_rate(step * unit)
 
 
 def _likely_unit(step: float, rate: float | None) -> float:
