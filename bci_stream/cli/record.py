@@ -12,7 +12,7 @@ from bci_stream.options import Board, Decoding, Reading
 
 
 def run(
-    reading: Annotated[Reading, flags.LIVE | {"channel_names"}],
+    reading: Annotated[Reading, flags.LIVE | {"channel_names", "marker_column", "left", "right"}],
     board: Annotated[Board, flags.BOARD],
     file: Annotated[Path, Argument(metavar="FILE.xdf", help="Where to save.")],
     model: Annotated[Path | None, Option("--model", metavar="MODEL", help="Also save its decisions.")] = None,

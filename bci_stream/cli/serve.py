@@ -45,8 +45,8 @@ def run(
             raise InputError(
                 f"{serving.record} is being replayed, so it would be lost. Record to another file."
             )
-        if not replay and any(getattr(reading, flag) for flag in flags.FILE):
-            raise InputError("--rate, --events, --marker-column and --stream describe the file of --replay.")
+        if not replay and any(getattr(reading, flag) for flag in flags.FILE - {"marker_column"}):
+            raise InputError("--rate, --events and --stream describe the file of --replay.")
         if model and decoding.channels:
             raise InputError("A model needs all its own channels. Give --channels to `calibrate` instead.")
         door, loaded = Door(serving), load_model(model) if model else None

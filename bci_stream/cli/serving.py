@@ -40,7 +40,7 @@ def serve(
     watcher: makes one more listener, from a function that ends the service.
     board: the amplifier, if it is ours to open.
     """
-    reading = replace(reading, eeg=player.name) if player else reading
+    reading = replace(reading, marker_column=None, eeg=player.name) if player else reading
     service = Service(model, reading, decoding, None if isinstance(player, Replay) else player)
     server = PageServer(service, door, lambda: announce(door))
     service.listen(*open_outputs(door.serving))

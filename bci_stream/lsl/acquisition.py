@@ -7,17 +7,20 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 from numpy.typing import NDArray
 
+from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
 from bci_stream.lsl.finder import Finder, Found
-from bci_stream.lsl.inlet import Chunk, EegInlet, Inlet, Lost
+from bci_stream.lsl.inlet import EegInlet, Inlet, Lost
 from bci_stream.lsl.library import now
 from bci_stream.options import Reading
+from bci_stream.sources.columns import for_model
+from bci_stream.sources.live import Chunk, LiveReading
 from bci_stream.sources.recording import Marker
-from bci_stream.sources.triggers import Triggers, marker_reader, stim_reader
 
 log = logging.getLogger(__name__)
 
@@ -37,9 +40,13 @@ class Source(NamedTuple):
     name: str
     host: str
     rate: float
-    labels: tuple[str, ...]  # "" where it gives none
+    labels: tuple[
+        str, ...
+    ]  # "" where it gives none; a counter or trigger that it leaves unmarked is called so
     unit: str = ""
     speed: float = 1.0  # a replay may run this many times faster than life
+    types: tuple[str, ...] = ()  # of each channel, as declared
+    left_out: tuple[str, ...] = ()  # the names of the signals that are not EEG by their type
 
 
 class Link(NamedTuple):
@@ -54,6 +61,9 @@ class Link(NamedTuple):
 
 class Sink(Protocol):
     """Called on the acquisition thread alone. Times are on this computer's LSL clock."""
+
+    reading: Reading
+    model: Model
 
     @property
     def samples_wanted(self) -> float: ...
@@ -75,8 +85,9 @@ class Acquisition:
         self.failure: str | None = None
         self._held: list[Chunk] | None = None  # the EEG's first chunks, until the sink is connected
         self._found = Found()
-        self._stim: Triggers | None = None
-        self._triggers: Triggers | None = None
+        self._live = LiveReading(reading)
+        self._source: Source | None = None  # as the sink knows it
+        self._choices: tuple[object, object] = (None, None)  # the sink's reading and model, as last seen
         self._heard = -math.inf  # when samples last came
         self._calls: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self._stopped = threading.Event()
@@ -132,10 +143,15 @@ class Acquisition:
         if eeg is None:
             self._stopped.wait(BATCH_SECONDS)
         self._run_calls()
-        if not self._held:  # else their EEG is not yet with the sink
+        self._follow_choices()
+        chunks = [looked for chunk in chunks if (looked := self._live.look(*chunk))]
+        if self._source and self._source.labels != self._live.channels.labels:
+            self._tell_source(self._source)
+        # Markers wait while their EEG is on its way to the sink.
+        if not self._held and not (self._live.looking and now() - self._heard < STALL_SECONDS):
             self._pull_markers()
         for chunk in chunks:
-            for marker in self._stim(*chunk) if self._stim else ():
+            for marker in self._live.triggers(*chunk):
                 self._sink.marker(marker, "the stim channel")
             self._sink.push(*chunk)
         if eeg:
@@ -144,18 +160,33 @@ class Acquisition:
 
     def _switch(self, found: Found) -> None:
         before, self._found = self._found, found
-        if (markers := found.markers) and markers is not before.markers:
-            sampled = markers.stream.numeric and markers.stream.rate > 0
-            self._triggers = marker_reader(markers.labels, markers.types, sampled)
+        if (markers := found.markers) is not before.markers:
+            self._live.connect_markers((markers.stream.name, markers.header) if markers else None)
         if found.eeg is before.eeg:
             return
         if before.eeg:
             self._sink.disconnect("the EEG stream was lost")
-        self._held = [] if found.eeg else None
+        self._held, self._source = [] if found.eeg else None, None
 
     def _connect(self, inlet: EegInlet, rate: float) -> None:
-        stream, self._stim = inlet.stream, stim_reader(inlet.labels, inlet.types)
-        self._sink.connect(Source(stream.name, stream.host, rate, inlet.labels, inlet.unit, inlet.speed))
+        stream, header = inlet.stream, replace(inlet.header, rate=rate)
+        self._follow_choices()
+        self._live.connect(header)
+        self._tell_source(
+            Source(stream.name, stream.host, rate, (), inlet.unit, inlet.speed, tuple(header.types))
+        )
+
+    def _tell_source(self, source: Source) -> None:
+        channels = self._live.channels
+        self._source = source._replace(labels=channels.labels, left_out=tuple(channels.left_out))
+        self._sink.connect(self._source)
+
+    def _follow_choices(self) -> None:
+        """The page may name the channels or change the model at any time."""
+        reading, model = self._sink.reading, self._sink.model
+        if reading is not self._choices[0] or model is not self._choices[1]:
+            self._choices = reading, model
+            self._live.use(for_model(reading, model.markers, model.channel_names))
 
     def _pull_eeg(self, inlet: EegInlet) -> list[Chunk]:
         """The chunks for the sink. Those of a stream that declares no rate wait until it is measured."""
@@ -171,8 +202,8 @@ class Acquisition:
 
     def _pull_markers(self) -> None:
         eeg, inlet = self._found.eeg, self._found.markers
-        while inlet and self._triggers and (marks := self._pull(inlet, lambda: inlet.pull(eeg))):
-            for marker in self._triggers(*marks):
+        while inlet and (marks := self._pull(inlet, lambda: inlet.pull(eeg))):
+            for marker in self._live.markers(*marks):
                 self._sink.marker(marker, inlet.stream.name)
 
     def _pull(self, inlet: Inlet, pull: Callable[[], Chunk | None]) -> Chunk | None:
@@ -201,6 +232,7 @@ class Acquisition:
             *(eeg.warnings if eeg else ()),
             *([f"{eeg.stream.name!r} {eeg.meter.warning}"] if eeg and eeg.meter.warning else ()),
             *(markers.warnings if markers else ()),
+            *self._live.notes,
         )
         state: State = "streaming" if flowing else "waiting" if self._heard == -math.inf else "stalled"
         reason = found.eeg_problem

@@ -8,7 +8,8 @@ from bci_stream.errors import InputError
 from bci_stream.limits import MIN_RATE
 from bci_stream.lsl.library import pylsl
 from bci_stream.recordings.xdf_chunks import DECISIONS_TYPE
-from bci_stream.sources.roles import is_marker_name
+from bci_stream.sources.marker_streams import holds_markers, holds_signal, is_eeg_type
+from bci_stream.sources.roles import is_marker_type
 
 LOOK_SECONDS = 0.6  # liblsl asks known peers 0.5 s after its broadcast
 MARKERS_SUFFIX = "-markers"  # NAME-markers belongs to the EEG stream NAME
@@ -31,22 +32,16 @@ class Stream:
 
     @property
     def holds_signal(self) -> bool:
-        sampled = self.rate > 0 or self._typed_eeg
-        return self.numeric and sampled and not is_marker_name(self.type) and not self._is_output
+        return not self._is_output and holds_signal(self.type, self.rate, self.numeric)
 
     @property
     def holds_markers(self) -> bool:
-        sparse = self.rate == 0 and (self.channels == 1 or not self.numeric)
-        return not self.holds_signal and not self._is_output and (sparse or is_marker_name(self.type))
+        return not self._is_output and holds_markers(self.type, self.rate, self.numeric, self.channels)
 
     @property
     def address(self) -> str:
         """What tells it from a stream of the same name."""
         return f"{self.name}@{self.host}"
-
-    @property
-    def _typed_eeg(self) -> bool:
-        return self.type.lower() in ("eeg", "exg")
 
     @property
     def _is_output(self) -> bool:
@@ -75,7 +70,7 @@ def choose_eeg(streams: Sequence[Stream], wanted: str | None) -> Stream:
     if wanted:
         matches = _called(signals, wanted)
     else:
-        matches = [stream for stream in signals if stream._typed_eeg]
+        matches = [stream for stream in signals if is_eeg_type(stream.type)]
         matches = matches or [stream for stream in signals if stream.rate >= MIN_RATE]
     return _only(matches, streams, "EEG", wanted, "--eeg")
 
@@ -102,14 +97,35 @@ def choose_successor(streams: Sequence[Stream], own: Stream, exact: bool = False
 
 
 def choose_markers(streams: Sequence[Stream], wanted: str | None, eeg: str) -> Stream | None:
-    """The marker stream asked for, else the one that belongs to the EEG, else the only one there is."""
+    """The marker stream asked for, else the one that belongs to the EEG, else the only one there is.
+
+    A stream that is typed as markers goes before one that merely could be.
+    """
     candidates = [stream for stream in streams if stream.holds_markers]
     if wanted:
         return _only(_called(streams, wanted, prefer=candidates), streams, "marker", wanted, "--markers")
-    taken = {stream.name + MARKERS_SUFFIX for stream in streams if stream.holds_signal}
-    matches = [stream for stream in candidates if stream.name == eeg + MARKERS_SUFFIX]
-    matches = matches or [stream for stream in candidates if stream.name not in taken]
+    free = _free_markers(streams, eeg)
+    matches = [stream for stream in free if stream.name == eeg + MARKERS_SUFFIX]
+    matches = matches or [stream for stream in free if is_marker_type(stream.type)] or free
     return _only(matches, streams, "marker", None, "--markers") if matches else None
+
+
+def marker_choice(streams: Sequence[Stream], wanted: str | None, eeg: str, taken: Stream) -> str | None:
+    """Says which marker stream was taken, if the user named none and there were others."""
+    others = dict.fromkeys(repr(each.name) for each in _free_markers(streams, eeg) if each.name != taken.name)
+    if wanted or not others:
+        return None
+    return (
+        f"Markers are taken from {taken.name!r}, not from {', '.join(others)}. Choose another with --markers."
+    )
+
+
+def _free_markers(streams: Sequence[Stream], eeg: str) -> list[Stream]:
+    """The marker streams that do not belong to another amplifier."""
+    foreign = {
+        stream.name + MARKERS_SUFFIX for stream in streams if stream.holds_signal and stream.name != eeg
+    }
+    return [stream for stream in streams if stream.holds_markers and stream.name not in foreign]
 
 
 def _called(streams: Sequence[Stream], wanted: str, prefer: Sequence[Stream] = ()) -> list[Stream]:

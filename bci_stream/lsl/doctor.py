@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -12,14 +14,16 @@ from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.engine import Engine
 from bci_stream.errors import InputError
-from bci_stream.lsl.discovery import Stream, choose_eeg, choose_markers, discover
+from bci_stream.lsl.discovery import Stream, choose_eeg, choose_markers, discover, marker_choice
 from bci_stream.lsl.inlet import EegInlet, Lost, MarkerInlet
 from bci_stream.lsl.library import now, pylsl
 from bci_stream.options import Reading
+from bci_stream.sources.channels import Channels, Header
 from bci_stream.sources.clocks import LATE_SECONDS, late_eeg
-from bci_stream.sources.montage import name_channels
+from bci_stream.sources.columns import for_model
+from bci_stream.sources.live import Chunk, LiveReading
+from bci_stream.sources.montage import far_from_hands, land_names
 from bci_stream.sources.pace import RATE_TOLERANCE, Pace, measure_pace
-from bci_stream.sources.triggers import stim_reader
 
 PATIENCE_SECONDS = 6.0
 NOTHING_FOUND = (
@@ -49,7 +53,9 @@ def examine(model: Model | None, reading: Reading, seconds: float) -> Iterator[F
             raise InputError(NOTHING_FOUND)
         inlet = EegInlet(choose_eeg(streams, reading.eeg), reading.rate)
         yield Finding("ok", topic, f"EEG from {inlet.stream}: {inlet.stream.channels} channels.")
-        yield _markers(streams, reading.markers, inlet)
+        markers, finding = _marker_stream(streams, reading.markers, inlet)
+        if finding:
+            yield finding
         topic = "rate"
         samples, stamps, age = _listen(inlet, seconds)
         declared = reading.rate or inlet.stream.rate
@@ -60,9 +66,16 @@ def examine(model: Model | None, reading: Reading, seconds: float) -> Iterator[F
         yield _rate(inlet.stream.name, pace, declared)
         yield _clock(inlet, age)
         topic = "channels"
-        given = reading.channel_names
-        model = (model or population_model(name_channels(inlet.labels, given))).named(given)
-        engine = Engine(model, inlet.labels, declared or pace.rate)
+        reading = for_model(reading, model.markers, model.channel_names) if model else reading
+        live = _read(inlet, (samples, stamps), markers, reading)
+        yield from _cues(inlet.header, live, finding is not None)
+        channels = live.channels
+        yield from _names(channels, reading.channel_names)
+        usable = [name for name in channels.names if name not in channels.left_out]
+        model = (model or population_model(usable)).named(reading.channel_names)
+        engine = Engine(model, channels.labels, declared or pace.rate)
+        if model.calibration is None and (warning := far_from_hands(model.signal.channels)):
+            yield Finding("warning", topic, warning)
         yield Finding("ok", topic, f"The model's {len(model.signal.channels)} channels are all there.")
         engine.push(samples, stamps * inlet.speed)
         yield _signal(engine.bad_channels)
@@ -70,21 +83,52 @@ def examine(model: Model | None, reading: Reading, seconds: float) -> Iterator[F
         yield Finding("problem", topic, str(error))
 
 
-def _markers(streams: Sequence[Stream], wanted: str | None, eeg: EegInlet) -> Finding:
+def _marker_stream(
+    streams: Sequence[Stream], wanted: str | None, eeg: EegInlet
+) -> tuple[MarkerInlet | None, Finding | None]:
     try:
-        stream = choose_markers(streams, wanted, eeg.stream.name)
-        inlet = MarkerInlet(stream) if stream else None
+        if (stream := choose_markers(streams, wanted, eeg.stream.name)) is None:
+            return None, None
+        inlet = MarkerInlet(stream)
     except (InputError, Lost) as error:
-        return Finding("problem", "markers", str(error))
-    if inlet:
-        inlet.synchronise()
-        text = " ".join(
-            [f"From {stream}; its clock is {-inlet.clock.correction:+.3f} s from ours.", *inlet.warnings]
+        return None, Finding("problem", "markers", str(error))
+    inlet.synchronise()
+    warnings = [*inlet.warnings, *filter(None, [marker_choice(streams, wanted, eeg.stream.name, stream)])]
+    text = " ".join([f"From {stream}; its clock is {-inlet.clock.correction:+.3f} s from ours.", *warnings])
+    return inlet, Finding("warning" if warnings else "ok", "markers", text)
+
+
+def _read(eeg: EegInlet, chunk: Chunk, markers: MarkerInlet | None, reading: Reading) -> LiveReading:
+    """Read what has come as the service would."""
+    live = LiveReading(reading)
+    live.connect(replace(eeg.header, rate=eeg.meter.rate or 0.0))
+    live.connect_markers((markers.stream.name, markers.header) if markers else None)
+    if looked := live.look(*chunk):
+        live.triggers(*looked)
+    with suppress(Lost):
+        while markers and (rows := markers.pull(eeg)):
+            live.markers(*rows)
+    return live
+
+
+def _cues(header: Header, live: LiveReading, has_stream: bool) -> Iterator[Finding]:
+    channels = live.channels
+    if coded := [repr(header.title(index)) for index in (*channels.triggers, *channels.lines)]:
+        yield Finding("ok", "markers", f"From the EEG's stim channel: {', '.join(coded)}.")
+    elif not has_stream:
+        spare = ", or from codes in the EEG's last channel" * bool(channels.spare)
+        yield Finding(
+            "warning", "markers", f"No marker stream. Cues must come from the page or the API{spare}."
         )
-        return Finding("warning" if inlet.warnings else "ok", "markers", text)
-    if stim_reader(eeg.labels, eeg.types):
-        return Finding("ok", "markers", "From the EEG's stim channel.")
-    return Finding("warning", "markers", "No marker stream. Cues must come from the page or the API.")
+    yield from (Finding("warning", "markers", note) for note in live.notes)
+
+
+def _names(channels: Channels, given: Sequence[str]) -> Iterator[Finding]:
+    if land_names(channels.labels, given):
+        landed = ", ".join(f"{index + 1} = {channels.names[index]}" for index in channels.signals)
+        yield Finding("ok", "channels", f"Named by number: {landed}.")
+    if listed := ", ".join(f"{name} ({reason})" for name, reason in channels.left_out.items()):
+        yield Finding("ok", "channels", f"Not taken for EEG: {listed}.")
 
 
 def _listen(inlet: EegInlet, seconds: float) -> tuple[Floats, Floats, float]:

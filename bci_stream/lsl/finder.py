@@ -15,6 +15,7 @@ from bci_stream.lsl.discovery import (
     choose_markers,
     choose_successor,
     discover,
+    marker_choice,
 )
 from bci_stream.lsl.inlet import EegInlet, Inlet, Lost, MarkerInlet
 from bci_stream.options import Reading
@@ -145,8 +146,15 @@ class Finder:
             return found
         try:
             stream = choose_markers(self.streams, self._markers, found.eeg.stream.name)
-            if stream is None or (found.markers and found.markers.stream.uid == stream.uid):
+            if stream is None:
                 return found._replace(marker_problem=None)
-            return found._replace(markers=MarkerInlet(stream), marker_problem=None)
+            is_open = found.markers and found.markers.stream.uid == stream.uid
+            return found._replace(
+                markers=found.markers if is_open else MarkerInlet(stream),
+                marker_problem=marker_choice(self.streams, self._markers, found.eeg.stream.name, stream),
+            )
         except (InputError, Lost) as error:
-            return found if found.markers else found._replace(marker_problem=str(error))
+            if found.markers is None:
+                return found._replace(marker_problem=str(error))
+            note = marker_choice(self.streams, self._markers, found.eeg.stream.name, found.markers.stream)
+            return found._replace(marker_problem=note)

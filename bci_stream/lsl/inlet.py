@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 from bci_stream.dsp.arrays import Floats
 from bci_stream.lsl.discovery import Stream
 from bci_stream.lsl.library import now, pylsl
+from bci_stream.sources.channels import Header
 from bci_stream.sources.clocks import Clock, MarkerClock, SampleClock
+from bci_stream.sources.live import Chunk
 from bci_stream.sources.pace import PaceMeter
 
 CONNECT_SECONDS = 2.0
 BUFFER_VALUES = 2**25  # held for us while we are busy; past it liblsl drops the oldest
 SAME_CLOCK_SECONDS = 0.05  # on one computer, a smaller offset is only the error of its measurement
 WAIT_SECONDS = 0.5
-
-Chunk = tuple[NDArray[Any], Floats]
 
 
 class Lost(Exception):
@@ -46,8 +46,8 @@ class Inlet:
             self._inlet.open_stream(CONNECT_SECONDS)
         except self._errors as error:
             raise Lost(f"{stream} is announced but does not answer. Check the firewall.") from error
-        self.labels = _channel_field(description, "label", "name")
-        self.types = _channel_field(description, "type")
+        labels, types = _channel_field(description, "label", "name"), _channel_field(description, "type")
+        self.header = Header(labels, stream.rate, types)
         self.unit = _channel_field(description, "unit")[0]
         self.speed = _speed(description)
         self.synchronise(0.0)  # starts the measurement

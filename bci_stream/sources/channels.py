@@ -54,6 +54,7 @@ class Channels:
     """The role of each channel. Numbers count the source's channels from 0."""
 
     names: tuple[str, ...]  # in the standard spelling; "" for a trigger, a counter or one that is dropped
+    labels: tuple[str, ...]  # the source's own, reworded where `name_channels` could not tell the role
     renamed: bool  # the names are those of --channel-names
     left_out: Mapping[str, str]  # why each of these signals is not to be used as EEG
     triggers: tuple[int, ...]  # each holds codes
@@ -63,15 +64,6 @@ class Channels:
     @property
     def signals(self) -> list[int]:
         return [index for index, name in enumerate(self.names) if name]
-
-    @property
-    def eeg(self) -> list[str]:
-        return [name for name in self.names if name and montage.is_eeg(name) and name not in self.left_out]
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        """The names as an engine takes them, to which a blank would be a signal with no label."""
-        return tuple(name or roles.UNUSED for name in self.names)
 
 
 def assign_channels(
@@ -88,9 +80,10 @@ def assign_channels(
     for index in lines if cue_channel is None else [cue_channel]:
         told[index] = _TRIGGER
     others = _typed_as_others(header, told)
-    landed = montage.land_names(
-        [_SENSOR if index in others else label for index, label in enumerate(told)], reading.channel_names
-    )
+    labels = tuple(_SENSOR if index in others else label for index, label in enumerate(told))
+    landed = montage.land_names(labels, reading.channel_names)
+    if any(map(montage.is_electrode, header.labels)):  # no names land, and only blanks are numbered
+        labels = tuple(own or label for own, label in zip(header.labels, told, strict=True))
     final = [
         label if not roles.is_signal_name(label) else landed.get(index, "") if landed else name
         for index, (label, name) in enumerate(zip(told, montage.name_channels(told), strict=True))
@@ -111,7 +104,9 @@ def assign_channels(
     triggers = (summed or triggers) if cue_channel is None else [cue_channel]
     last = len(names) - 1
     is_spare = last > 0 and not (triggers or lines or last in landed) and _is_spare(told[last], first[last])
-    return Channels(names, bool(landed), left_out, tuple(triggers), tuple(lines), last if is_spare else None)
+    return Channels(
+        names, labels, bool(landed), left_out, tuple(triggers), tuple(lines), last if is_spare else None
+    )
 
 
 def find_cue_channel(header: Header, look: Floats | None, wanted: str | None) -> int | None:

@@ -12,7 +12,7 @@ from bci_stream.sources.columns import choose_column, expected_cues
 from bci_stream.sources.cues import ECHO_SECONDS
 from bci_stream.sources.markers import normalise
 from bci_stream.sources.recording import Marker
-from bci_stream.sources.trigger_channels import Triggers, spare_note
+from bci_stream.sources.triggers import Triggers, spare_note
 
 log = logging.getLogger(__name__)
 

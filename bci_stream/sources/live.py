@@ -12,7 +12,7 @@ from bci_stream.sources.channels import LOOK_SAMPLES, Channels, Header, assign_c
 from bci_stream.sources.columns import expected_cues
 from bci_stream.sources.marker_streams import MarkerStream, marker_column
 from bci_stream.sources.recording import Marker
-from bci_stream.sources.trigger_channels import Triggers
+from bci_stream.sources.triggers import Triggers
 
 Chunk = tuple[NDArray[Any], Floats]  # samples (samples, channels) and their stamps
 
@@ -21,7 +21,6 @@ class LiveReading:
     """Reads one EEG stream and one marker stream. It has no socket, thread or clock.
 
     `channels` first follows the EEG's header alone, and may change once, when its first samples have come.
-    `problem` says why --channel-names does not fit the stream.
     """
 
     def __init__(self, reading: Reading) -> None:
@@ -29,13 +28,21 @@ class LiveReading:
         self._look: Floats | None = None
         self._held: list[Chunk] | None = None
         self._stream: tuple[str, Header] | None = None
-        self.use(reading)
-
-    def use(self, reading: Reading) -> None:
-        """Read the same streams with other choices."""
+        self._markers: MarkerStream | None = None
         self._reading = reading
         self._assign()
-        self.connect_markers(self._stream)
+
+    def use(self, reading: Reading) -> None:
+        """Read the same streams with these choices from now on."""
+        if reading != self._reading:
+            self._reading = reading
+            self._assign()
+            self.connect_markers(self._stream)
+
+    @property
+    def looking(self) -> bool:
+        """Whether `look` is holding samples back."""
+        return bool(self._held)
 
     def connect(self, header: Header) -> None:
         self._eeg, self._look, self._held = header, None, None if header.tells_all else []
@@ -44,8 +51,9 @@ class LiveReading:
     def connect_markers(self, stream: tuple[str, Header] | None) -> None:
         """Take the name and header of the marker stream, or None when there is none."""
         wanted, self._stream = self._reading.marker_column, stream
-        self._markers = stream and MarkerStream(stream[1], expected_cues(self._reading), wanted)
-        self._read_triggers()
+        self._markers = MarkerStream(stream[1], expected_cues(self._reading), wanted) if stream else None
+        if self.channels.spare:
+            self._triggers = self._new_triggers()
 
     def look(self, samples: NDArray[Any], stamps: Floats) -> Chunk | None:
         """Pass a chunk of EEG on. The first few are held back until `channels` is settled."""
@@ -70,9 +78,9 @@ class LiveReading:
     @property
     def notes(self) -> list[str]:
         """What was chosen where there was a choice, and how to choose otherwise."""
-        notes = [f"The EEG stream: {note}"] if (note := self._triggers.note) else []
+        notes = [f"In the EEG stream, {note}"] if (note := self._triggers.note) else []
         if self._stream and self._markers and (note := self._markers.note):
-            notes.append(f"The stream {self._stream[0]!r}: {note}")
+            notes.append(f"In the stream {self._stream[0]!r}, {note}")
         wanted = self._reading.marker_column
         in_stream = self._stream and marker_column(self._stream[1], wanted) is not None
         if wanted and self._eeg.labels and self._held is None and self._cue_channel is None and not in_stream:
@@ -81,17 +89,12 @@ class LiveReading:
 
     def _assign(self) -> None:
         self._cue_channel = find_cue_channel(self._eeg, self._look, self._reading.marker_column)
-        self.problem: str | None = None
         try:
             self.channels: Channels = assign_channels(self._eeg, self._look, self._reading, self._cue_channel)
-        except InputError as error:
-            self.channels, self.problem = assign_channels(self._eeg, self._look, Reading()), str(error)
+        except InputError:  # the names do not fit, which is for whatever decodes the stream to report
+            self.channels = assign_channels(self._eeg, self._look, Reading(), self._cue_channel)
         self._triggers = self._new_triggers()
 
-    def _read_triggers(self) -> None:
-        """The spare channel is read only while there is no marker stream."""
-        if self.channels.spare:
-            self._triggers = self._new_triggers()
-
     def _new_triggers(self) -> Triggers:
+        """The spare channel is read only while there is no marker stream."""
         return Triggers(self._eeg, self.channels, expected_cues(self._reading), spare=self._stream is None)

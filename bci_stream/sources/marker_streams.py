@@ -69,7 +69,7 @@ class MarkerStream:
         if self._labelled_as_cues or not any(tally.values for tally in self._tallies.values()):
             return None
         return (
-            "its columns are one-hot, so each marker is the label or number of the column that is not 0. "
+            "the columns are one-hot, so each marker is the label or number of the column that is not 0. "
             "To read one column's values instead, name it with --marker-column."
         )
 

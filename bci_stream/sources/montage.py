@@ -171,7 +171,7 @@ def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
             fix = "Those had no labels. Give --channel-names both in calibration and here, or in neither."
         raise InputError(
             f"Missing channel{'s' * (len(missing) > 1)}: {', '.join(missing)}. "
-            f"The source has {', '.join(name for name in names if name not in ('', roles.UNUSED))}. {fix}"
+            f"The source has {', '.join(filter(None, names))}. {fix}"
         )
     if repeated := [name for name, count in counts.items() if count > 1]:
         raise InputError(f"Several channels are called {repeated[0]}. Give each its own label.")

@@ -6,8 +6,6 @@ from pathlib import Path
 
 from bci_stream.errors import InputError
 
-UNUSED = "unused"  # stands for the label of a channel that is no signal
-
 _MARKER = re.compile(
     r"(stim|event|class|trial|task|true|cue|eeg|hardware)?"
     r"(marker|mrk|trigger|trig|trg|stim|sti|stimulus|stimulation|status|event|annotation|label|class|cue|"
@@ -21,7 +19,7 @@ _TIME = re.compile(
 _TRIAL = re.compile(r"(trial|epoch)s?(id|index|number|nr|no|num)?")
 _BOOKKEEPING = re.compile(
     r"(eeg)?((sample|packet|package|row|frame)s?(index|id|number|num|nr|no|count|counter)?|index|idx|id|"
-    r"count(er)?\d?|battery(level|percent|voltage)?|interpolated?|rawcq|validation(indicator)?|unused)|"
+    r"count(er)?\d?|battery(level|percent|voltage)?|interpolated?|rawcq|validation(indicator)?)|"
     r"unnamed\d+|date|(subject|participant|patient|session|run|block)(id)?|(event|marker)?duration|"
     r"(event|marker|current)(date|time|index)"
 )

@@ -1,59 +1,105 @@
-"""Markers from a marker stream's samples, or from a stim channel beside the EEG."""
+"""Markers from the trigger channels beside the EEG."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats
-from bci_stream.sources.markers import decode_label
+from bci_stream.sources.channels import Channels, Header
+from bci_stream.sources.codes import column_markers, line_on, whole_codes
+from bci_stream.sources.columns import HandOf, Tally, choice_note, likeliest
+from bci_stream.sources.markers import normalise
 from bci_stream.sources.recording import Marker
-from bci_stream.sources.roles import is_marker_name
 
-LONGEST_MARKER = 1000  # characters
-BIOSEMI_CODE_BITS = 0xFFFF  # the bits above report the amplifier's own state
+_FEW_CHANGES = 8  # so many may come in a row from a channel of codes
 
 
 class Triggers:
-    """Turns one channel of codes into markers.
+    """Reads a source's trigger channels, whole or chunk by chunk. A code counts when it begins.
 
-    A channel that is `sampled` at a steady rate repeats its code, so only a change to another code counts.
+    One-hot lines make one column together. With `spare`, the spare channel is read too.
     """
 
-    def __init__(self, channel: int, sampled: bool, mask: int | None = None) -> None:
-        self._channel, self._sampled, self._mask = channel, sampled, mask
-        self._last: Any = 0
+    def __init__(self, header: Header, channels: Channels, hand_of: HandOf, spare: bool = False) -> None:
+        self._header, self._channels, self._hand_of = header, channels, hand_of
+        coded = [*channels.triggers, *([channels.spare] if spare and channels.spare else [])]
+        self._columns = {header.title(index): [index] for index in coded}
+        if channels.lines:
+            self._columns[" + ".join(map(header.title, channels.lines))] = list(channels.lines)
+        self._read = [index for indices in self._columns.values() for index in indices]
+        self._tallies = {name: Tally(name, hand_of) for name in self._columns}
+        self._changes = dict.fromkeys(self._columns, 0)
+        self._last: NDArray[Any] | None = None  # the last sample
+        self._count, self._spare_is_signal = 0, False
+
+    @property
+    def note(self) -> str | None:
+        """Says which channel the cues have come from, if there was a choice."""
+        if not any(tally.values for tally in self._tallies.values()):
+            return None
+        taken = likeliest(self._tallies.values())
+        if self._columns[taken.name] == [self._channels.spare]:
+            return spare_note(taken.name)
+        return choice_note(taken, self._tallies.values())
+
+    def whole(self, samples: Floats, stamps: Floats) -> dict[str, list[Marker]]:
+        """The markers of each column in a whole recording (samples, channels)."""
+        found = {}
+        for name in self._columns:
+            codes = self._codes(name, samples)
+            if self._holds_codes(name, codes, int(np.count_nonzero(np.diff(codes))), len(codes)):
+                found[name] = self._spelt(name, column_markers(codes, stamps, self._header.rate))
+        return found
 
     def __call__(self, samples: NDArray[Any], stamps: Floats) -> list[Marker]:
-        if not len(stamps):
+        """The markers in the next chunk, from the column that is likeliest so far to hold the cues."""
+        if not self._columns or not len(stamps):
             return []
-        values = samples[:, self._channel]
-        if self._sampled:
-            values = np.nan_to_num(values, posinf=0, neginf=0).round()
-            values = values if self._mask is None else values % (self._mask + 1)
-            onsets = (values != np.concatenate([[self._last], values[:-1]])) & (values != 0)
-            self._last, values, stamps = values[-1], values[onsets], stamps[onsets]
-        return [Marker(time, _text(value)) for time, value in zip(stamps.tolist(), values, strict=True)]
+        last, self._last, self._count = self._last, samples[-1:].copy(), self._count + len(stamps)
+        if last is not None and (samples[:, self._read] == last[:, self._read]).all():
+            return []
+        found = {}
+        for name, tally in self._tallies.items():
+            codes = self._codes(name, samples)
+            starts = np.flatnonzero(
+                np.diff(codes, prepend=np.inf if last is None else self._codes(name, last))
+            )
+            self._changes[name] += len(starts)
+            if self._holds_codes(name, codes, self._changes[name], self._count):
+                markers = [Marker(float(stamps[row]), normalise(codes[row])) for row in starts]
+                kept = [marker for marker in markers if marker.value != "0" or self._hand_of("0")]
+                found[name] = self._spelt(name, kept)
+                tally.add(marker.value for marker in found[name])
+        return found.get(likeliest(self._tallies.values()).name, [])
+
+    def _holds_codes(self, name: str, codes: Floats, changes: int, samples: int) -> bool:
+        """An analogue input changes with every sample, and the spare channel may be an electrode."""
+        if self._columns[name] == [self._channels.spare] and (codes % 1).any():
+            self._spare_is_signal = True
+        return changes <= max(samples / 2, _FEW_CHANGES) and not self._spare_is_signal
+
+    def _codes(self, name: str, samples: NDArray[Any]) -> Floats:
+        """A column's code on each sample. That of one-hot lines is the number of the line that is on."""
+        indices = self._columns[name]
+        if len(indices) > 1:
+            return line_on(samples[:, indices])
+        codes = whole_codes(samples[:, indices[0]])
+        return _without_status(codes) if name.lower() in ("status", "trig1") else codes
+
+    def _spelt(self, name: str, markers: list[Marker]) -> list[Marker]:
+        if len(lines := self._columns[name]) == 1:
+            return markers
+        return [
+            Marker(time, self._header.labels[lines[int(code) - 1]]) for time, code in markers if code != "0"
+        ]
 
 
-def marker_reader(labels: Sequence[str], types: Sequence[str], sampled: bool) -> Triggers:
-    """The reader of a marker stream. `sampled` says that it sends numbers at a steady rate."""
-    return Triggers(_stim_channel(labels, types) or 0, sampled)
+def spare_note(name: str) -> str:
+    return f"taking cues from the codes in the last channel, {name!r}. Choose another with --marker-column."
 
 
-def stim_reader(labels: Sequence[str], types: Sequence[str]) -> Triggers | None:
-    """The reader of the trigger channel inside an EEG stream, or None if the stream has no such channel."""
-    if (channel := _stim_channel(labels, types)) is None:
-        return None
-    biosemi = labels[channel].lower() in ("status", "trig1")
-    return Triggers(channel, True, BIOSEMI_CODE_BITS if biosemi else None)
-
-
-def _stim_channel(labels: Sequence[str], types: Sequence[str]) -> int | None:
-    described = enumerate(zip(labels, types, strict=True))
-    return next((index for index, words in described if any(map(is_marker_name, words))), None)
-
-
-def _text(value: Any) -> str:
-    return decode_label(value)[:LONGEST_MARKER] if isinstance(value, bytes) else str(value).removesuffix(".0")
+def _without_status(codes: Floats) -> Floats:
+    """BioSemi has 16 trigger lines below the amplifier's own bits; with 8 connected, the rest stay high."""
+    lines = codes % 0x10000
+    return np.where(np.abs(codes) < 0xFF00, codes, np.where(lines >= 0xFF00, lines % 0x100, lines))

@@ -36,7 +36,7 @@ def test_a_board_is_an_ordinary_stream_with_gaps_where_packets_were_lost(cyton, 
         (stream,) = wait_until(lambda: [each for each in discover() if each.name == board.stream])
         inlet, chunks = Inlet(stream), []
         wait_until(lambda: chunks.append(inlet.pull(0.5, 100)) or sum(len(each) for _, each in chunks) > 200)
-        assert (stream.type, stream.rate, inlet.labels) == ("EEG", 250 / step, ("C3", "C4"))
+        assert (stream.type, stream.rate, inlet.header.labels) == ("EEG", 250 / step, ("C3", "C4"))
         assert "lost samples" in board.warnings[0]
     samples, stamps = map(np.concatenate, zip(*chunks, strict=True))
     steps = np.diff(samples[:, 0] / MICROVOLTS).round()
