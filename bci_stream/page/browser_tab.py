@@ -28,7 +28,7 @@ class Command(BaseModel):
 
     type: Literal[
         "view", "choose", "name", "imagine", "record", "show", "keep", "pause", "train", "restore", "forget",
-        "add", "pick", "rename", "delete", "give", "take back", "use",
+        "add", "pick", "rename", "delete", "give", "take back", "use", "board", "release",
     ]  # fmt: skip
     text: str = Field("", max_length=400)  # a step, a stream's uid, a name, a model or the reason for a pause
     names: list[str] = []
@@ -39,6 +39,7 @@ class Command(BaseModel):
     time: float = 0.0
     sitting: str = ""
     person: str = ""  # an id
+    port: str = ""  # a board's serial port
 
 
 class BrowserTab:
@@ -91,6 +92,10 @@ class BrowserTab:
                     calibration.announce()
             case "choose":
                 page.choose(command.text)
+            case "board":
+                page.boards.open(command.text, command.port)
+            case "release":
+                page.boards.release()
             case "name":
                 await page.name(command.names)
                 await page.player.remember()
@@ -192,6 +197,7 @@ class BrowserTab:
         return {
             "type": "state",
             "streams": self._page.describe_streams(),
+            "boards": self._page.boards.describe() if self._step == "connect" else None,
             "flowing": self._page.flowing,
             "simulated": self._page.simulator is not None,
             "replayed": self._page.replayed,

@@ -10,6 +10,7 @@ from bci_stream.errors import InputError
 from bci_stream.lsl.acquisition import Source
 from bci_stream.lsl.finder import Finder
 from bci_stream.lsl.outlets import OWN_SOURCE
+from bci_stream.page.boards import Boards
 from bci_stream.service.listener import Listener
 from bci_stream.service.service import Service
 from bci_stream.sources import montage
@@ -23,6 +24,7 @@ class Headset:
     def __init__(self, service: Service) -> None:
         self.service, self._pipeline = service, service.pipeline
         self._named: tuple[object, tuple[str, ...]] = (None, ())
+        self.boards = Boards(service.acquisition)
 
     @property
     def _finder(self) -> Finder:
@@ -49,8 +51,8 @@ class Headset:
     @property
     def replayed(self) -> bool:
         """Whether the source is a recording that this program plays."""
-        inlet = self._finder.found.eeg
-        return bool(
+        inlet, board = self._finder.found.eeg, self.service.acquisition.board
+        return bool(board and board.driver.plays_file) or bool(
             inlet and inlet.stream.source_id.startswith(OWN_SOURCE) and self.source and not self.simulator
         )
 
@@ -103,6 +105,7 @@ class Headset:
         key = next((key for key in (stream.address, stream.source_id) if uses[key] == 1), None)
         if key is None:
             raise InputError(f"Several streams are called {stream.address}. Rename or stop one of them.")
+        self.boards.release(unless=stream.name)
         self._finder.choose(key)
 
     async def name(self, given: Sequence[str]) -> None:
@@ -110,13 +113,16 @@ class Headset:
         names, source = [montage.canonical(name) for name in given], self.source
         if source is None:
             raise InputError("No EEG stream is connected. Choose one first.")
-        if len(names) > len(source.labels):
+        relabel = self.service.acquisition.board and any(map(montage.is_electrode, source.labels))
+        if len(names) > len(source.labels) and not relabel:
             raise InputError(f"That is {len(names)} names, but the stream has {len(source.labels)} channels.")
         uses = Counter(name.casefold() for name in names if name)
         if repeated := [name for name in names if uses[name.casefold()] > 1]:
             raise InputError(f"{repeated[0]} is named twice. Give each channel its own name.")
         if sum(map(montage.is_electrode, names)) < 2:
             raise InputError("Name at least two electrodes by their places, such as C3, C4.")
+        if relabel:
+            self.boards.relabel(names)
         await self.service.call(lambda: self._pipeline.name_channels(names))
 
     def mark(self, marker: Marker) -> None:

@@ -271,3 +271,20 @@ def test_picking_a_stream_and_naming_its_channels(serve, board, page):
         board.stop()
         see(page, "Paused. No samples")
         page.goto("about:blank")
+
+
+def test_opening_a_board_and_moving_its_electrodes(serve, page):
+    with serve() as served:
+        page.goto(f"{served.url}/#connect")
+        page.get_by_label("Board", exact=True).select_option("synthetic")
+        press(page, "button", "Open the board")
+        see(page, "test tones, not EEG")
+        names = page.get_by_label("Name the channels")
+        expect(names).to_have_value(re.compile("^Fz, C3, Cz"))
+        names.fill("C4, , C3")
+        names.press("Enter")
+        expect(page.locator("#rows li")).to_have_text([re.compile("^C4"), re.compile("^C3")])
+        served.wait_for("streaming")
+        press(page, "button", "Release the board")
+        see(page, "The board was released")
+        page.goto("about:blank")

@@ -31,8 +31,15 @@ class BoardAcquisition(Acquisition):
                 self._board.stop()
 
     def _link(self) -> Link:
-        link, board = super()._link(), self.board
+        link, board = super()._link(), self._board
         if board is None:
             return link
+        if board.stopped:  # its stream is still the one looked for, unless another was chosen since
+            awaited = repr(board.stream) in (link.reason or "")
+            return (
+                link._replace(reason="The board was released. Choose a board or a stream.")
+                if awaited
+                else link
+            )
         reason = link.reason if link.state == "streaming" else board.problem or link.reason
         return link._replace(reason=reason, warnings=(*link.warnings, *board.warnings))

@@ -3,6 +3,7 @@
 import difflib
 import re
 from functools import cache
+from importlib import resources
 from typing import Any, NamedTuple
 
 from bci_stream.errors import InputError
@@ -50,6 +51,8 @@ def brainflow() -> Any:
         import serial  # noqa: F401
         from brainflow import board_shim
 
+        # On Python 3.11, BrainFlow would find its library with pkg_resources, which setuptools dropped.
+        board_shim.files = lambda module: resources.files("brainflow")
         board_shim.BoardShim.disable_board_logger()
     except ImportError as error:
         raise InputError(

@@ -1,12 +1,13 @@
 """One board as BrainFlow opens it, with a cause and a fix for each failure."""
 
 import contextlib
+import itertools
 import os
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.lsl.boards import ports
 from bci_stream.lsl.boards.catalogue import (
@@ -56,12 +57,11 @@ class Driver:
                 + ports.list_ports()
             )
         self.layout = layout_of(board_name(options.master_board or self.name))
-        if options.board_file:
-            self._check_file(options.board_file)
+        self._markers = self._read_markers(options.board_file) if options.board_file else []
 
     @contextlib.contextmanager
-    def streaming(self) -> Iterator[Any]:
-        """A `BoardShim` that is sending samples. However the block ends, the board is released."""
+    def streaming(self) -> Iterator[Callable[[], Floats]]:
+        """Gives a function that fetches new data, (rows, samples). The block's end releases the board."""
         shim, port = brainflow(), self.options.serial_port
         with ports.reserved(port) if port and needs_serial_port(self.name) else contextlib.nullcontext():
             board = shim.BoardShim(board_ids()[self.name], self._parameters())
@@ -70,7 +70,8 @@ class Driver:
                 if self.plays_file:
                     board.config_board("old_timestamps")
                 board.start_stream(round(BUFFER_SECONDS * self.layout.rate))
-                yield board
+                markers = itertools.chain(self._markers, itertools.repeat(0.0))
+                yield lambda: self._fetch(board, markers)
             except shim.BrainFlowError as error:
                 code = shim.BrainFlowExitCodes(error.exit_code).name
                 fix = _FIXES.get(code, f"It does not answer. {SWITCH_IT_ON}")
@@ -78,6 +79,12 @@ class Driver:
             finally:
                 with contextlib.suppress(shim.BrainFlowError):  # it never opened, or has gone
                     board.release_session()
+
+    def _fetch(self, board: Any, markers: Iterator[float]) -> Floats:
+        rows: Floats = board.get_board_data()
+        if self.plays_file:  # BrainFlow erases a file's markers as it plays
+            rows[self.layout.marker_row] = list(itertools.islice(markers, rows.shape[1]))
+        return rows
 
     def _parameters(self) -> Any:
         parameters = brainflow().BrainFlowInputParams()
@@ -90,15 +97,19 @@ class Driver:
             parameters.file = os.fspath(self.options.board_file)
         return parameters
 
-    def _check_file(self, path: Path) -> None:
-        """BrainFlow would play nothing, and say nothing."""
+    def _read_markers(self, path: Path) -> list[float]:
+        """The marker of each row that BrainFlow will play. It would skip a wrong file in silence."""
         try:
             with path.open("rb") as file:
-                columns = len(re.findall(rb"[^\s,]+", file.readline(2**16)))
+                rows = (line.replace(b",", b" ").split() for line in file)
+                markers = [float(row[self.layout.marker_row]) for row in rows if len(row) == self.layout.rows]
         except OSError as error:
             raise unreadable(path, error) from error
-        if columns != self.layout.rows:
+        except ValueError:
+            markers = []
+        if not markers:
             raise InputError(
-                f"{path} begins with {columns} columns, but BrainFlow writes {self.layout.rows} for "
+                f"{path} is not the {self.layout.rows} columns of numbers that BrainFlow writes for "
                 f"{self.options.master_board}. Correct --master-board. For other kinds of file, use --replay."
             )
+        return markers

@@ -4,7 +4,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from bci_stream.dsp.arrays import Floats
@@ -116,8 +116,8 @@ class BoardPublisher:
             while not self._outlet.have_consumers():
                 if self._stopped.wait(POLL_SECONDS):
                     return
-        with self.driver.streaming() as board:
-            self._relay(board)
+        with self.driver.streaming() as fetch:
+            self._relay(fetch)
 
     def _publish(self) -> None:
         if self._outlet is None:
@@ -125,14 +125,14 @@ class BoardPublisher:
             self._outlet = eeg_outlet(self.stream, labels, rate, kind="double64", source=BOARD_SOURCE)
         self._tried.set()
 
-    def _relay(self, board: Any) -> None:
+    def _relay(self, fetch: Callable[[], Floats]) -> None:
         """Pass samples on until we are stopped, or the board falls silent."""
         layout, heard = self.driver.layout, now()
         clock = layout.counter and SampleClock(layout.counter, layout.rate)
         self._clocks += [clock] if clock else []
         offset = None  # from BrainFlow's stamps to LSL's clock
         while not self._stopped.wait(POLL_SECONDS):
-            rows: Floats = board.get_board_data()
+            rows = fetch()
             if rows.size:
                 heard, stamps = now(), rows[layout.stamp_row]
                 if not self.driver.plays_file:

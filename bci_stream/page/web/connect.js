@@ -1,11 +1,13 @@
 // Step 1: pick a stream, name its channels, and look at them.
 
+import { boardForm } from "./board.js";
 import { $, element, fill, plural, write } from "./dom.js";
 import { showQuality } from "./quality.js";
 import { Traces } from "./traces.js";
 
 export function connectStep(link) {
   const traces = new Traces();
+  boardForm(link);
 
   function streamButton({ uid, name, host, type, channels, rate, chosen }) {
     const facts = [type, plural(channels, "channel"), `${+rate.toFixed(1)} Hz`, host].filter(Boolean).join(" · ");
@@ -24,28 +26,42 @@ export function connectStep(link) {
     traces.label(words);
   }
 
+  let offered;
+  /** A stream with no labels needs names. A board that we opened may always be given new ones. */
+  function offerNaming() {
+    const [source, board] = [link.source, link.state?.boards?.open];
+    $("naming").hidden = !source || (source.labelled && !board);
+    if ($("naming").hidden) return;
+    const names = (source.labelled ? board.names : source.given).join(", ");
+    if (names && names !== offered) $("names").value = offered = names;
+    const why = source.labelled
+      ? "If you have moved the electrodes, say so."
+      : `This stream does not say where its ${plural(source.count, "channel")} sit.`;
+    const usual = board?.places.length && !source.labelled ? ` The maker's usual places are ${board.places.join(", ")}.` : "";
+    write(
+      "naming-help",
+      `${why} List their places in order, with commas between. ` +
+        `A blank skips a channel, and those after the last name are left out.${usual}`,
+    );
+  }
+
   let flowing;
   link.on("state", () => {
     const streams = link.state?.streams ?? [];
     const focused = document.activeElement.closest(".stream")?.value;
     fill($("streams"), streams, streamButton);
     [...$("streams").children].find(({ value }) => value === focused)?.focus({ preventScroll: true });
-    $("no-streams").hidden = streams.length > 0 || !link.state;
+    $("no-streams").hidden = streams.length > 0 || !link.state || !!link.state.boards?.open;
+    offerNaming();
     if (flowing !== link.state?.flowing) judge([]);
     flowing = link.state?.flowing;
   });
 
   link.on("source", () => {
     const { source } = link;
-    $("naming").hidden = !source || source.labelled;
     $("signal").hidden = !source?.channels.length;
+    offerNaming();
     if (!source) return;
-    write(
-      "naming-help",
-      `This stream does not say where its ${plural(source.count, "channel")} sit. List their places in order, ` +
-        "with commas between. A blank skips a channel, and those after the last name are left out.",
-    );
-    if (source.given.length) $("names").value = source.given.join(", ");
     traces.begin(source);
     judge([]);
   });

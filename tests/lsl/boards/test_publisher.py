@@ -113,7 +113,7 @@ def test_only_built_in_electrodes_are_labelled_unasked():
         ({"board": "emotibit"}, "no EEG channels"),
         ({"board": "playback", "master_board": "cyton"}, "needs --board-file"),
         ({"board": "playback", "board_file": "a.csv"}, "need --master-board"),
-        ({"board": "playback", "board_file": "a.csv", "master_board": "cyton"}, "3 columns, but .* 24"),
+        ({"board": "playback", "board_file": "a.csv", "master_board": "cyton"}, "not the 24 columns"),
         ({"board": "playback", "board_file": "b.csv", "master_board": "cyton"}, "b.csv"),
     ],
 )
