@@ -17,6 +17,7 @@ COMMANDS = (
     "predict",
     "evaluate",
     "serve",
+    "keys",
     "replay",
     "record",
     "streams",

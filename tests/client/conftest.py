@@ -1,6 +1,10 @@
+import shutil
 import socket
+import subprocess
+from importlib import resources
 
 import pytest
+from games import Desktop
 from live import running, unique
 
 from bci_stream.cli.running import playing
@@ -42,6 +46,27 @@ def self_paced(simulated_model, eeg):
         served.service.acquisition.call(lambda: pipeline.use_model(simulated_model)).result()
         served.wait_for("streaming")
         yield served
+
+
+@pytest.fixture(scope="session")
+def compile_csharp(tmp_path_factory):
+    """A function from a program's source to the command that runs it with the client. None without Mono."""
+
+    def compiled(source):
+        (file := tmp_path_factory.mktemp("csharp") / "Game.cs").write_text(source)
+        client = resources.files("bci_stream.service") / "web" / "BciStream.cs"
+        subprocess.run(["mcs", "-warnaserror", file, client], check=True)
+        return "mono", file.with_suffix(".exe")
+
+    return compiled if shutil.which("mcs") else None
+
+
+@pytest.fixture
+def desktop():
+    if not shutil.which("Xvfb"):
+        pytest.skip("needs Xvfb")
+    with Desktop() as desktop:
+        yield desktop
 
 
 @pytest.fixture

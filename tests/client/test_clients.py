@@ -1,4 +1,4 @@
-"""The three clients behave alike. Each runs in a process of its own, against the real service."""
+"""The clients behave alike. Each runs in a process of its own, against the real service."""
 
 import json
 import os
@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
+from games import Steered
 from live import PATIENCE, Process, running, serving, wait_until
 
 from bci_stream.engine.events import Event
@@ -21,6 +22,20 @@ PROGRAMS = {kind: (sys.executable, HERE / "relay.py", kind) for kind in ("sync",
 if shutil.which("node"):
     PROGRAMS["node"] = ("node", "--experimental-websocket", HERE / "relay.mjs")
 TOKEN = "s3cret+/="
+
+
+@pytest.fixture(scope="module", autouse=True)
+def csharp(compile_csharp):
+    if compile_csharp:
+        PROGRAMS["csharp"] = compile_csharp((HERE / "Relay.cs").read_text())
+
+
+@pytest.mark.parametrize("kind", ["node", "csharp"])
+def test_this_client_is_among_those_tested(kind, model):
+    if kind not in PROGRAMS:
+        pytest.skip("needs Node" if kind == "node" else "needs Mono (mcs)")
+    with running(model) as served, Relay(kind, served.url) as client:
+        assert client.next("hello")["state"] == "waiting"
 
 
 class Relay(Process):
@@ -157,6 +172,25 @@ def test_a_decision_made_while_the_program_was_held_up_is_history(streaming):
             client.next("heartbeat")
             types = [event["type"] for event in client.events]
             assert (types.count("decision"), types.count("replayed")) == (0, 1)
+
+
+def test_a_decision_that_a_paused_csharp_game_left_unread_is_history(streaming):
+    if "csharp" not in PROGRAMS:
+        pytest.skip("needs Mono (mcs)")
+    with Relay("csharp", streaming.url, timeout=1.5, frame=4) as client:
+        client.cue(decide=True, timeout=PATIENCE)
+        client.next("replayed", cue_id=1)
+        assert not {"decision", "progress"} & {event["type"] for event in client.events}
+
+
+def test_steering_is_null_once_there_is_none_to_act_on(model, eeg):
+    with running(model, steered := Steered(-0.5), eeg=eeg.name) as served, relays(served.url) as clients:
+        steered.pipeline = served.service.pipeline
+        for client in clients:
+            client.next("steering", steering=-0.5)
+        eeg.stop()
+        for client in clients:
+            client.next("heartbeat", state="stalled", steering=None)
 
 
 def test_new_types_and_fields_do_no_harm(model):

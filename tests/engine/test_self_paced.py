@@ -10,7 +10,7 @@ from scipy.signal import resample_poly
 from sklearn.linear_model import Ridge
 from sklearn.utils.class_weight import compute_sample_weight
 
-from bci_stream import InputError, Marker, calibrate, load_model
+from bci_stream import InputError, Marker, calibrate, load_model, read_recording
 from bci_stream.calibration.self_paced import RIDGE, ridge
 from bci_stream.engine.self_paced import Command, Control, SelfPacedEngine
 from bci_stream.engine.self_paced_scoring import periods_of, predict_self_paced
@@ -188,5 +188,5 @@ def test_ridge_matches_scikit_learn(size):
 
 def test_a_real_person_beats_chance(data):
     train, test = (data / "physionet" / f"S007R{run}.edf" for run in ("04", "08"))
-    figures = score(calibrate(train, settings=QUICK), test)
+    figures = score(calibrate(train, settings=QUICK), read_recording(test))
     assert figures["hits"] > 1.5 * figures["chance_hits"] and figures["wrong"] <= 2
