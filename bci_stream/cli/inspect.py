@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    reading: Annotated[Reading, flags.FILE],
+    reading: Annotated[Reading, flags.FILE | {"channel_names", "left", "right"}],
     path: Annotated[Path, Argument(metavar="MODEL|FILE", help="A model or a recording.")],
     json: flags.Json = False,
 ) -> None:
@@ -25,7 +25,7 @@ def run(
     if path.suffix.lower() == ".bci" or (path.suffix.lower() not in SUFFIXES and _is_archive(path)):
         _show_model(path, json)
     else:
-        _show_recording(open_recording(path, reading), json)
+        _show_recording(open_recording(path, reading), reading, json)
 
 
 def _is_archive(path: Path) -> bool:
@@ -48,7 +48,7 @@ def _show_model(path: Path, json: bool) -> None:
     say_learned(model)
 
 
-def _show_recording(recording: "Recording", json: bool) -> None:
+def _show_recording(recording: "Recording", reading: Reading, json: bool) -> None:
     from bci_stream.sources.markers import choose_markers, list_markers, normalise, spell
     from bci_stream.sources.pace import measure_pace
 
@@ -56,11 +56,11 @@ def _show_recording(recording: "Recording", json: bool) -> None:
     lost = pace.lost if pace else 0.0
     counts = Counter(spell(normalise(marker.value)) for marker in recording.markers)
     try:
-        cues = str(choose_markers(counts.elements()))
+        cues = str(choose_markers(counts.elements(), reading.left, reading.right))
     except InputError as error:
         cues = str(error).partition(" Markers found")[0]
     if json:
-        facts = {key: getattr(recording, key) for key in ("name", "rate", "duration", "channels")}
+        facts = {key: getattr(recording, key) for key in ("name", "rate", "duration", "channels", "left_out")}
         say_json(
             {**facts, "samples": len(recording.stamps), "lost_share": lost, "markers": counts, "cues": cues}
         )
@@ -70,5 +70,7 @@ def _show_recording(recording: "Recording", json: bool) -> None:
     samples = f"{len(recording.stamps)} samples, {lost:.1%} lost"
     say(f"Signal    {recording.duration:.1f} s at {recording.rate:g} Hz ({samples})")
     say(f"Channels  {len(recording.channels)}: {labels if any(recording.channels) else 'no labels'}")
+    if recording.left_out:
+        say("Left out  " + ", ".join(f"{name} ({reason})" for name, reason in recording.left_out.items()))
     say(f"Markers   {list_markers(counts) or 'none'}")
     say(f"Cues      {cues}")

@@ -22,7 +22,7 @@ class TrialRecorder(RecordingListener):
         if source == self.source and not any(map(is_electrode, source.labels)):
             # A channel that is left out is still recorded, under a label that no reader takes for EEG.
             labels = tuple(name or f"other{number}" for number, name in enumerate(self.names, 1))
-            source = source._replace(labels=labels)
+            source = source._replace(labels=labels, types=())
         super().begin(source, model)
 
     def marker(self, marker: Marker) -> None:

@@ -53,9 +53,11 @@ class Recorder:
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
-    def begin_eeg(self, name: str, rate: float, channels: Sequence[str], unit: str = "") -> None:
+    def begin_eeg(
+        self, name: str, rate: float, channels: Sequence[str], unit: str = "", types: Sequence[str] = ()
+    ) -> None:
         """Describe the samples that follow. The same description as before continues the same stream."""
-        self._eeg = StreamInfo(name, "EEG", float(rate), tuple(channels), unit)
+        self._eeg = StreamInfo(name, "EEG", float(rate), tuple(channels), unit, tuple(types))
 
     def eeg(self, samples: ArrayLike, stamps: ArrayLike) -> None:
         """Queue a copy of `samples` (n, channels) and their `stamps` (n,)."""

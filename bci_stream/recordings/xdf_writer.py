@@ -4,6 +4,7 @@ import re
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -21,6 +22,7 @@ class StreamInfo(NamedTuple):
     rate: float = 0.0
     channels: tuple[str, ...] = ("",)
     unit: str = ""
+    types: tuple[str, ...] = ()  # none, or one for each channel
 
 
 @dataclass
@@ -85,7 +87,10 @@ def _stream_header(info: StreamInfo, value_format: str) -> bytes:
     layout = {"channel_count": len(info.channels), "nominal_srate": info.rate, "channel_format": value_format}
     root = _element("info", {"name": info.name, "type": info.type, **layout})
     channels = SubElement(SubElement(root, "desc"), "channels")
-    channels.extend([_element("channel", {"label": label, "unit": info.unit}) for label in info.channels])
+    for label, kind in zip_longest(info.channels, info.types):
+        channels.append(
+            _element("channel", {"label": label, "unit": info.unit} | ({"type": kind} if kind else {}))
+        )
     return _xml(root)
 
 

@@ -21,7 +21,7 @@ from bci_stream.service.messages import Cue, Heartbeat, Status
 from bci_stream.service.status import SIMULATED, compose_status, is_news, log_news
 from bci_stream.sources.cues import CueMarkers
 from bci_stream.sources.markers import Label
-from bci_stream.sources.montage import find_channels, name_channels
+from bci_stream.sources.montage import far_from_hands, find_channels, name_channels
 from bci_stream.sources.recording import Marker
 
 log = logging.getLogger(__name__)
@@ -125,7 +125,8 @@ class Pipeline:
             given = self.reading.channel_names
             names = name_channels(source.labels, given)
             chosen = [names[index] for index in find_channels(self.decoding.channels, names)]
-            self.model = population_model(chosen or names).named(given)
+            usable = [name for name in names if name not in source.left_out]
+            self.model = population_model(chosen or usable).named(given)
             self._montage = source.labels
         return self.model
 
@@ -140,6 +141,8 @@ class Pipeline:
     def _compose(self) -> Status:
         link = self._link._replace(state="waiting", reason=self._misfit) if self._misfit else self._link
         warnings = [warning for listener in self.listeners if (warning := listener.warning)]
+        if self.decoder.engine and self.model.calibration is None:
+            warnings += filter(None, [far_from_hands(self.model.signal.channels)])
         status = compose_status(link, self.source, self.model, self.decoder.engine, warnings, self.clock())
         status.simulated = (self.source.name if self.source else self.reading.eeg or "").startswith(SIMULATED)
         return status

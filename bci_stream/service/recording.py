@@ -28,7 +28,7 @@ class RecordingListener(Listener):
 
     def begin(self, source: Source, model: Model | None) -> None:
         self._speed, self._rate = source.speed, source.rate or 1.0
-        self.recorder.begin_eeg(source.name, source.rate, source.labels, source.unit)
+        self.recorder.begin_eeg(source.name, source.rate, source.labels, source.unit, source.types)
 
     def eeg(self, samples: NDArray[Any], stamps: Floats) -> None:
         self.recorder.eeg(samples, stamps * self._speed)
