@@ -55,13 +55,17 @@ def with_shared_flags(run: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _field(name: str, value: Any) -> Any:
+    if name == "channel_names":  # a blank skips a channel, so that the names after it keep their places
+        return tuple(item.strip() for item in value.rstrip(", ").split(",")) if value.strip(", ") else ()
+    if name in flags.COMMA_LISTS:
+        return flags.names(value)
+    return tuple(value) if isinstance(value, list) else value
+
+
 def _build(kind: type, given: dict[str, Any]) -> Any:
     fields: dict[str, Any] = {
-        name: flags.names(value)
-        if name in flags.COMMA_LISTS
-        else tuple(value)
-        if isinstance(value, list)
-        else value
+        name: _field(name, value)
         for name, value in given.items()
         if value is not None and (name, value) != ("token", "")
     }

@@ -44,15 +44,13 @@ def write_as_daisy(recording: Recording, path, cues):
 
 def test_the_synthetic_board_is_recorded_under_the_user_s_names(tmp_path):
     file = tmp_path / "tones.xdf"
-    done = run("record", file, "--board", "synthetic", "--channel-names", "C4,C3", "--duration", 1)
+    done = run("record", file, "--board", "synthetic", "--channel-names", "C4,,C3", "--duration", 1)
     assert done.returncode == 0 and "test tones, not EEG" in done.stderr
     recording = read_recording(file)
     assert (recording.channels, recording.rate) == (("C4", "C3"), 250)
+    # BrainFlow's channels hold tones of 5, 10, 15 Hz and so on.
     second = recording.samples[:250] - recording.samples[:250].mean(axis=0)
-    assert np.abs(np.fft.rfft(second, axis=0)).argmax(axis=0).tolist() == [
-        5,
-        10,
-    ]  # Hz, as BrainFlow makes them
+    assert np.abs(np.fft.rfft(second, axis=0)).argmax(axis=0).tolist() == [5, 15]
 
 
 def test_doctor_counts_a_board_s_lost_samples_and_releases_it(tmp_path):
