@@ -1,7 +1,7 @@
-"""The recipes' feature extractors as scikit-learn transformers.
+"""The recipes for scikit-learn: `DefaultClassifier`, and the other recipes' features as transformers.
 
-Each takes band-passed epochs, (trials, channels, samples) or (trials, bands, channels, samples), in any unit,
-with any two class labels, and gives (trials, features). `rate` is in Hz and other times are in seconds.
+A transformer takes band-passed (trials, channels, samples) or (trials, bands, channels, samples) epochs, in
+any unit, with any two labels, and gives (trials, features). `rate` is in Hz and other times are in seconds.
 After `fit`, `features_` holds the learned lags, windows or filters.
 
     make_pipeline(LagSynchrony(rate=160), FisherSelector(), SVC()).fit(epochs, labels)
@@ -17,6 +17,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
 
+from bci_stream.calibration.default_classifier import DefaultClassifier
 from bci_stream.calibration.methods.ar_entropy import find_class_models
 from bci_stream.calibration.methods.base import check_classes
 from bci_stream.calibration.methods.clusters import find_clusters
@@ -37,6 +38,7 @@ from bci_stream.errors import InputError
 __all__ = [
     "CSP",
     "ArResiduals",
+    "DefaultClassifier",
     "EntropicWindows",
     "FisherSelector",
     "LagSynchrony",

@@ -1,4 +1,4 @@
-"""GDF, BrainVision, EEGLAB and FIF, read by MNE."""
+"""GDF, BrainVision, EEGLAB and FIF, read by MNE; and MNE's own Raw and Epochs."""
 
 import logging
 import os
@@ -16,6 +16,7 @@ from bci_stream.errors import InputError
 from bci_stream.options import Reading
 from bci_stream.recordings.structure import check_fif, check_gdf, check_matlab
 from bci_stream.sources.contents import Contents
+from bci_stream.sources.epochs import join_epochs
 from bci_stream.sources.markers import decode_label
 from bci_stream.sources.recording import Marker
 from bci_stream.sources.roles import is_marker_name
@@ -38,6 +39,8 @@ def read_with_mne(path: Path, reading: Reading) -> Contents:
         logging.getLogger("mne").addFilter(_silence)
         try:
             raw = _open(path)
+            if isinstance(raw, mne.BaseEpochs):
+                return _epochs_contents(raw)
             samples = _readable_samples(raw)
             markers = _brainvision_markers(path, raw.info["sfreq"]) if path.suffix == ".vhdr" else []
         finally:
@@ -45,7 +48,7 @@ def read_with_mne(path: Path, reading: Reading) -> Contents:
     if not len(samples):
         raise InputError(f"{path} is cut off after its header and holds no samples. Copy the file again.")
     notes = [str(warning.message) for warning in caught]
-    contents = raw_contents(raw, samples)
+    contents = _raw_contents(raw, samples)
     early = [Marker(0.0, value) for time, value in markers if time < 0]
     contents.markers += [marker for marker in early if marker not in contents.markers]
     seconds = len(samples) / contents.rate
@@ -58,16 +61,68 @@ def read_with_mne(path: Path, reading: Reading) -> Contents:
     return contents
 
 
-def raw_contents(raw: Any, samples: Floats) -> Contents:
+def mne_contents(given: Any) -> Contents:
+    """What an `mne.io.Raw` or `mne.Epochs` holds. The object is not changed."""
+    with mne.use_log_level("ERROR"):
+        if isinstance(given, mne.BaseEpochs):
+            return _epochs_contents(given if given.preload else given.copy())  # loading drops bad epochs
+        if isinstance(given, mne.io.BaseRaw):
+            return _raw_contents(given, given.get_data().T)
+    raise InputError(f"An MNE {type(given).__name__} holds no single trials. Give a Raw or Epochs.")
+
+
+def mne_name(given: Any) -> str:
+    """The name of an MNE object's file, or else its description or its class."""
+    files = [*getattr(given, "filenames", ()), getattr(given, "filename", None)]
+    return str(next(filter(None, files), None) or given.info["description"] or type(given).__name__)
+
+
+def _epochs_contents(epochs: Any) -> Contents:
+    """The epochs joined end to end. Each one's event is its cue, by its name in `event_id`."""
+    data, rate, types = epochs.get_data(copy=False), float(epochs.info["sfreq"]), epochs.get_channel_types()
+    if not len(data):
+        raise InputError("The epochs are empty: all of them were dropped. Check the rejection limits.")
+    kept = [index for index, kind in enumerate(types) if kind != "stim"]  # or each cue would come twice
+    samples, cues = join_epochs(data[:, kept], rate, float(epochs.tmin))
+    _to_microvolts(samples, [epochs.info["chs"][index] for index in kept], [])
+    names = {code: name for name, code in epochs.event_id.items()}
+    return Contents(
+        samples,
+        [epochs.ch_names[index] for index in kept],
+        rate,
+        markers=[
+            Marker(float(cue), names[code]) for cue, code in zip(cues, epochs.events[:, 2], strict=True)
+        ],
+        types=[types[index] for index in kept],
+        bads=epochs.info["bads"],
+        markers_final=True,
+        epoch=(float(epochs.tmin), float(epochs.tmax) + 1 / rate),
+    )
+
+
+def _raw_contents(raw: Any, samples: Floats) -> Contents:
     """What an `mne.io.Raw` holds. `samples` (samples, channels) is a copy of its data, scaled in place."""
     types = raw.get_channel_types()
     _to_microvolts(samples, raw.info["chs"], [i for i, kind in enumerate(types) if kind == "stim"])
     annotations = zip(raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True)
     markers = [Marker(float(onset), str(text)) for onset, text in annotations]
+    bad_spans = [
+        (marker.time, marker.time + float(duration))
+        for marker, duration in zip(markers, raw.annotations.duration, strict=True)
+        if marker.value.lower().startswith("bad")  # MNE's convention
+    ]
     date = raw.info["meas_date"]
     began = (date.timestamp() if date else 0.0) + raw.first_time
     return Contents(
-        samples, raw.ch_names, float(raw.info["sfreq"]), None, markers, types, raw.info["bads"], began
+        samples,
+        raw.ch_names,
+        float(raw.info["sfreq"]),
+        None,
+        markers,
+        types,
+        raw.info["bads"],
+        began,
+        bad_spans=bad_spans,
     )
 
 
@@ -122,11 +177,13 @@ def _open(path: Path) -> Any:
             f"{path} needs a file that is missing: {missing}. Put it in the same folder, under that name."
         ) from error
     except Exception as error:
-        if re.search(r"number of trials is|No raw data in", str(error)):
-            raise InputError(
-                f"{path} holds epochs or other results. Give the continuous recording."
-            ) from error
-        raise
+        if "number of trials is" in str(error):
+            return mne.read_epochs_eeglab(path)
+        if "No raw data in" not in str(error):
+            raise
+    if mne.what(path) != "epochs":
+        raise InputError(f"{path} holds averages or other results. Give the continuous recording, or epochs.")
+    return mne.read_epochs(path)
 
 
 def _readable_samples(raw: Any) -> Floats:

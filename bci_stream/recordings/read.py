@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sized
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -23,7 +23,15 @@ from bci_stream.sources.recording import Marker, Recording
 from bci_stream.sources.roles import find_column
 from bci_stream.sources.trial_files import LONGEST_TRIAL_SECONDS, cue_in_name
 
-RecordingOrPath = str | Path | Recording
+
+@runtime_checkable
+class MneData(Protocol):
+    """An `mne.io.Raw` or `mne.Epochs`, recognised without importing MNE, which is slow."""
+
+    def get_channel_types(self) -> list[str]: ...
+
+
+RecordingOrPath = str | Path | Recording | MneData
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +42,7 @@ _ONE_TRIAL = (
 
 
 def read_recording(
-    path: str | Path,
+    path: str | Path | MneData,
     *,
     rate: float | None = None,
     events: str | Path | None = None,
@@ -43,6 +51,7 @@ def read_recording(
 ) -> Recording:
     """Read every signal channel and the markers of a file. docs/files.md lists the formats.
 
+    path: the file, or else an `mne.io.Raw` or `mne.Epochs`.
     rate: the sampling rate in Hz, for text and XDF files that state none or a wrong one.
     events: a table of events to use in place of the file's markers; by default the BIDS events.tsv beside it.
     marker_column: the column or channel that holds the cues, by name or by number from 1. Where there is a
@@ -86,18 +95,19 @@ def open_recording(given: RecordingOrPath, reading: Reading) -> Recording:
     """Read a file as `reading` says. A recording that is already in memory is returned as it is."""
     if isinstance(given, Recording):
         return given
+    if isinstance(given, MneData):
+        return open_raw(given, reading)
     path = main_file(Path(given))
     reading = replace(reading, events=reading.events or table_beside(path, "events"))
     return _recording(path, with_channel_table(path, read_source(path, _for_signal(reading))), reading)
 
 
 @np.errstate(all="ignore")
-def open_raw(raw: Any, reading: Reading) -> Recording:
-    """Read an `mne.io.Raw` as the file that it could be saved to would be read. The Raw is not changed."""
-    from bci_stream.recordings.mne_formats import raw_contents
+def open_raw(given: MneData, reading: Reading) -> Recording:
+    """Read a Raw or Epochs as the file that it could be saved to would be read. It is not changed."""
+    from bci_stream.recordings.mne_formats import mne_contents, mne_name
 
-    path = Path(next(filter(None, raw.filenames), "Raw"))
-    return _recording(path, raw_contents(raw, raw.get_data().T), reading)
+    return _recording(Path(mne_name(given)), mne_contents(given), reading)
 
 
 def _for_signal(reading: Reading) -> Reading:
@@ -128,6 +138,8 @@ def _recording(path: Path, source: Contents, reading: Reading) -> Recording:
         labels,
         _from_start(path, markers, stamps),
         channels.left_out,
+        tuple(source.bad_spans),
+        source.epoch,
     )
 
 

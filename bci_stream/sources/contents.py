@@ -11,7 +11,7 @@ from bci_stream.sources.channels import Channels, Header
 from bci_stream.sources.columns import choose_column, expected_cues
 from bci_stream.sources.cues import ECHO_SECONDS
 from bci_stream.sources.markers import normalise
-from bci_stream.sources.recording import Marker
+from bci_stream.sources.recording import Marker, Span
 from bci_stream.sources.triggers import Triggers, spare_note
 
 log = logging.getLogger(__name__)
@@ -32,6 +32,8 @@ class Contents:
     bads: Sequence[str] = ()  # the labels of the channels that it marks as bad
     began: float | None = None  # the first sample's time of day, in seconds, where the file states it
     markers_final: bool = False  # the reader has chosen the cues' column, so no channel is read for more
+    bad_spans: Sequence[Span] = ()
+    epoch: Span | None = None  # as in `Recording`
 
     @property
     def header(self) -> Header:

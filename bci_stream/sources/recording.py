@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bci_stream.dsp.arrays import Floats
+
+Span = tuple[float, float]  # from and to, in seconds
 
 
 class Marker(NamedTuple):
@@ -23,7 +25,19 @@ class Recording:
     channels: tuple[str, ...]  # as the file spells them; "" where it gives no label
     markers: tuple[Marker, ...] = ()  # in time order
     left_out: Mapping[str, str] = field(default_factory=dict)  # why a channel is not to be used, by name
+    bad_spans: tuple[Span, ...] = ()  # annotated as bad, so calibration takes no trial from them
+    epoch: Span | None = None  # if it was joined from epochs: what each covers, from its cue
 
     @property
     def duration(self) -> float:
         return float(self.stamps.max(initial=0.0)) + 1 / self.rate
+
+    def to_raw(self) -> Any:
+        """This recording as an `mne.io.Raw`, in volts and with standard electrode names.
+
+        A Raw has no stamps. Each marker becomes an annotation at its sample, and where samples were lost
+        there is the annotation `BAD_lost_samples`.
+        """
+        from bci_stream.sources.to_mne import to_raw
+
+        return to_raw(self)

@@ -162,8 +162,6 @@ def test_companion_files_are_found_or_named(tmp_path):
 
 
 def test_other_things_than_a_continuous_recording_are_refused(tmp_path):
-    with pytest.raises(InputError, match="holds epochs"):
-        read_recording(writers.eeglab(tmp_path / "a.set", SESSION, fdt=True, trials=4))
     (tmp_path / "a.mat").write_text("MATLAB")
     with pytest.raises(InputError, match=r"not a known kind.*\.edf"):
         read_recording(tmp_path / "a.mat")

@@ -37,4 +37,5 @@ def _part(whole: Recording, name: str, start: float, stop: float, markers: Seque
         samples=whole.samples[kept],
         stamps=whole.stamps[kept] - origin,
         markers=tuple(Marker(time - origin, value) for time, value in markers),
+        bad_spans=tuple((first - origin, last - origin) for first, last in whole.bad_spans),
     )
