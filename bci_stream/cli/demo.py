@@ -58,7 +58,8 @@ def _check_fit(recording: "Recording", model: "Model | None", reading: Reading) 
 
     names = reading.channel_names
     with about(recording.name):
-        model = model or population_model(name_channels(recording.channels, names)).named(names)
+        usable = [name for name in name_channels(recording.channels, names) if name not in recording.left_out]
+        model = model or population_model(usable).named(names)
         Engine(model, recording.channels, recording.rate)
         markers_of(recording, model.markers, reading)
     warn_if_seen(model, recording)

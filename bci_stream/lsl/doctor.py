@@ -22,7 +22,7 @@ from bci_stream.sources.channels import Channels, Header
 from bci_stream.sources.clocks import LATE_SECONDS, late_eeg
 from bci_stream.sources.columns import for_model
 from bci_stream.sources.live import Chunk, LiveReading
-from bci_stream.sources.montage import far_from_hands, land_names
+from bci_stream.sources.montage import bears_names, far_from_hands, is_electrode, land_names
 from bci_stream.sources.pace import RATE_TOLERANCE, Pace, measure_pace
 
 PATIENCE_SECONDS = 6.0
@@ -66,6 +66,11 @@ def examine(model: Model | None, reading: Reading, seconds: float) -> Iterator[F
         yield _rate(inlet.stream.name, pace, declared)
         yield _clock(inlet, age)
         topic = "channels"
+        labels, given = inlet.header.labels, reading.channel_names
+        if given and any(map(is_electrode, labels)) and not bears_names(labels, given):
+            yield Finding(
+                "warning", topic, "The stream has electrode labels, so --channel-names is not applied."
+            )
         reading = for_model(reading, model.markers, model.channel_names) if model else reading
         live = _read(inlet, (samples, stamps), markers, reading)
         yield from _cues(inlet.header, live, finding is not None)

@@ -1,6 +1,7 @@
 """Publishing streams."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 from bci_stream.errors import InputError
@@ -17,14 +18,16 @@ def eeg_outlet(
     speed: float = 1.0,
     kind: str = "float32",
     source: str = OWN_SOURCE,
+    types: Sequence[str] = (),
 ) -> Any:
     """A pylsl outlet for samples in µV. `speed` tells our own inlets that its time runs faster than life."""
     info = _info(name, "EEG", len(labels), rate, kind, source + name)
     channels = info.desc().append_child("channels")
-    for label in labels:
-        channels.append_child("channel").append_child_value("label", label).append_child_value(
-            "unit", "microvolts"
-        )
+    for label, channel_type in zip_longest(labels, types):
+        channel = channels.append_child("channel").append_child_value("label", label)
+        channel.append_child_value("unit", "microvolts")
+        if channel_type:
+            channel.append_child_value("type", channel_type)
     info.desc().append_child_value("replay_speed", repr(speed))
     return pylsl().StreamOutlet(info)
 

@@ -12,6 +12,7 @@ from bci_stream.errors import InputError
 from bci_stream.limits import MAX_SPEED
 from bci_stream.lsl.library import now
 from bci_stream.lsl.outlets import eeg_outlet, marker_outlet
+from bci_stream.sources.montage import name_channels
 from bci_stream.sources.recording import Recording
 
 TICK_SECONDS = 0.01
@@ -32,7 +33,10 @@ class Replay:
     ) -> None:
         check_speed(speed)
         self._recording, self._speed, self._loop, self._on_end = recording, speed, loop, on_end
-        self._eeg = eeg_outlet(name, recording.channels, recording.rate, speed, _format(recording))
+        types = ["misc" * (each in recording.left_out) for each in name_channels(recording.channels)]
+        self._eeg = eeg_outlet(
+            name, recording.channels, recording.rate, speed, _format(recording), types=types
+        )
         self.name, self._markers = name, marker_outlet(name)
         self._stopped = threading.Event()
 

@@ -60,8 +60,12 @@ class Headset:
         """A name for each channel, or "" for one that is no EEG or is dropped."""
         given = self._pipeline.model.channel_names[: len(source.labels)]
         if self._named[0] != (source, given):
-            names = montage.name_channels(source.labels, given)
-            self._named = (source, given), tuple(name * montage.is_eeg(name) for name in names)
+            try:
+                names = montage.name_channels(source.labels, given)
+            except InputError:  # they were given for another stream, and the status says so
+                names = montage.name_channels(source.labels)
+            usable = (name * (montage.is_eeg(name) and name not in source.left_out) for name in names)
+            self._named = (source, given), tuple(usable)
         return self._named[1]
 
     def unused(self, source: Source) -> set[str]:
@@ -109,7 +113,7 @@ class Headset:
         self._finder.choose(key)
 
     async def name(self, given: Sequence[str]) -> None:
-        """Name the first channels. A blank name drops its channel."""
+        """Name the EEG channels in order. A blank name drops its channel."""
         names, source = [montage.canonical(name) for name in given], self.source
         if source is None:
             raise InputError("No EEG stream is connected. Choose one first.")
@@ -123,6 +127,7 @@ class Headset:
             raise InputError("Name at least two electrodes by their places, such as C3, C4.")
         if relabel:
             self.boards.relabel(names)
+        montage.land_names(source.labels, names)  # raises if they leave no room for counters and triggers
         await self.service.call(lambda: self._pipeline.name_channels(names))
 
     def mark(self, marker: Marker) -> None:

@@ -140,7 +140,7 @@ def _first_values(header: Header, look: Floats | None) -> Floats:
     """(channels, samples), with no samples unless there are enough to judge by."""
     if look is None or len(look) < LOOK_SAMPLES:
         return np.empty((len(header.labels), 0))
-    values = np.asarray(look[:LOOK_SAMPLES], np.float64).T
+    values = np.nan_to_num(np.asarray(look[:LOOK_SAMPLES], np.float64).T)
     whole = whole_codes(values)  # a counter or a code may have been stored scaled, like a signal
     is_tiny = ~whole.any(axis=1) & (values != values[:, :1]).any(axis=1)  # as EEG in volts is
     return np.where(is_tiny[:, None], values, whole)
@@ -194,5 +194,5 @@ def _keeps_time(values: Floats, rate: float) -> bool:
 
 
 def _holds_codes(values: Floats) -> bool:
-    whole = len(values) > 0 and np.isfinite(values).all() and (values % 1 == 0).all()
+    whole = len(values) > 0 and (values % 1 == 0).all()
     return bool(whole and np.count_nonzero(np.diff(values)) <= len(values) / 5)

@@ -11,7 +11,8 @@ from bci_stream.sources import roles
 from bci_stream.sources.channels import Header
 from bci_stream.sources.codes import whole_codes
 from bci_stream.sources.columns import HandOf, Tally, choice_note, likeliest
-from bci_stream.sources.markers import decode_label, normalise
+from bci_stream.sources.cues import UNLABELLED_CUE
+from bci_stream.sources.markers import decode_label, is_between_cues, normalise
 from bci_stream.sources.recording import Marker
 
 LONGEST_MARKER = 1000  # characters
@@ -103,12 +104,19 @@ class MarkerStream:
         if self._one_hot:
             return [Marker(time, self._header.title(index)) for index in cells]
         taken = likeliest(self._tallies.values())
-        return [
-            Marker(time, value)
-            for index, value in cells.items()
-            if (tally := self._tallies[index]) is taken
-            or not (tally.numbers_trials or self._hand_of(value) or normalise(value) in taken.values)
-        ]
+        markers, is_cue = [], True
+        for index, value in cells.items():
+            if (tally := self._tallies[index]) is taken:
+                continue
+            text = normalise(value)
+            is_cue &= roles.is_response_name(tally.name) or not is_between_cues(text)  # as in "end", "left"
+            looks_like_cue = (
+                self._hand_of(text) or text in taken.values or (text == UNLABELLED_CUE and taken.hands)
+            )
+            if not (tally.numbers_trials or looks_like_cue):
+                markers.append(Marker(time, value))
+        values = [value for index, value in cells.items() if self._tallies[index] is taken]
+        return markers + [Marker(time, value) for value in values if is_cue or not self._hand_of(value)]
 
     def _new_values(self, values: NDArray[Any], stamps: Floats) -> list[Row]:
         if not len(stamps):

@@ -181,6 +181,12 @@ def _usual_among(counts: Counter[str]) -> MarkerMap:
     )
 
 
+def is_between_cues(value: MarkerValue) -> bool:
+    """Whether a marker's words tell of another moment than a cue, such as a trial's end."""
+    words = set(_WORD.findall(normalise(value)))
+    return bool(words & (_NOT_A_CUE | {"rest", "fixation", "baseline", "pause", "break"}))
+
+
 def _letters(marker: str) -> str:
     return "".join(_WORD.findall(marker))
 

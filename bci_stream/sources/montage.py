@@ -108,7 +108,7 @@ def land_names(labels: Sequence[str], given: Sequence[str]) -> dict[int, str]:
     """Where the names of --channel-names land, by channel number. They apply if no label is an electrode's.
 
     They go to the channels in order, and pass over those whose labels tell of a counter, a trigger or another
-    sensor. A list that has a blank or a name such as "Counter" for that channel is followed as it is.
+    sensor. A list that has a blank or a word such as "Counter" or "skip" there is followed as it is.
     """
     if not given or any(map(is_electrode, labels)) or bears_names(labels, given):
         return {}
@@ -124,7 +124,7 @@ def land_names(labels: Sequence[str], given: Sequence[str]) -> dict[int, str]:
         elif is_electrode(names[0]):
             fits = is_open[index] or (is_needed and roles.is_signal_name(label))
         else:
-            fits = is_open[index] or is_needed or not _names_eeg(names[0])
+            fits = is_open[index] or is_needed or not _names_eeg(names[0]) or _is_filler(names[0], given)
         if fits:
             landed[index] = canonical(names.pop(0))
     if any(map(roles.is_signal_name, names)):
@@ -143,6 +143,11 @@ def bears_names(labels: Sequence[str], given: Sequence[str]) -> bool:
         for names in (labels, given)
     )
     return own == wanted != []
+
+
+def _is_filler(name: str, given: Sequence[str]) -> bool:
+    """Whether a name such as "skip" only holds a place in a list of electrodes."""
+    return any(map(is_electrode, given)) and not is_electrode(re.sub(r"(?<=\d)\D+$", "", name))
 
 
 def _names_eeg(name: str) -> bool:

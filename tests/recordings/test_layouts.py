@@ -74,6 +74,14 @@ def test_one_hot_channels_are_cues_and_no_signals(tmp_path, name):
     )
 
 
+def test_one_hot_columns_may_be_blank_while_off(tmp_path):
+    lines = {
+        hand: np.where(SESSION.pulses(5) == code, "1", "") for hand, code in (("left", 769), ("right", 770))
+    }
+    recording = read_recording(table(tmp_path / "a.csv", {"time": TIMES, **EEG, **lines}))
+    assert values(recording) == ["left", "right", "right", "left"]
+
+
 def stream_file(path, labels, rows, rate=0, kind="Markers", *more):
     eeg = xdf_header(1, "amp", "EEG", 125, SESSION.channels, "float32") + xdf_samples(
         1, TIMES, SESSION.samples, "<f4"

@@ -18,6 +18,8 @@ NOISE = np.random.default_rng(0).standard_normal((400, 4))
         ("Counter,Ch1,Ch2,Ch3", "C3,C4", ",C3,C4,"),
         ("Counter,Ch1,Ch2,Ch3", ",C3,C4", ",C3,C4,"),  # as the page asked for before names passed over
         ("Counter,Ch1,Ch2,Ch3", "Counter,C3,C4", ",C3,C4,"),
+        ("Counter,Ch1,Ch2,Ch3", "skip,C3,C4", ",C3,C4,"),
+        ("Counter,Ch1,Ch2,Ch3", "C3a,C4", ",C3a,C4,"),
         ("Ch1,AccX,Trigger,Ch2", "C3,C4", "C3,,,C4"),
         ("A1,A2,A3,A4", "C3,C4", "C3,C4,,"),
         ("EMG1,EMG2,EMG3,EMG4", "C3,C4", "C3,C4,,"),
@@ -58,6 +60,13 @@ def test_a_code_that_a_steady_stream_holds_through_a_dropout_is_one_marker(size)
     stream = MarkerStream(Header([""], 100), expected_cues(Reading()))
     found = [stream(codes[at : at + size], stamps[at : at + size]) for at in range(0, 400, size)]
     assert [marker for markers in found for marker in markers] == [(1, "769"), (5, "769")]
+
+
+def test_a_hand_that_is_repeated_for_each_phase_of_a_trial_is_one_cue():
+    rows = [["fixation", "left"], ["cue", "left"], ["trial_end", "left"], ["cue", "right"]]
+    stream = MarkerStream(Header(["", ""]), expected_cues(Reading()))
+    markers = stream(np.array(rows, object), np.arange(4.0))
+    assert markers == [(0, "fixation"), (1, "left"), (2, "trial_end"), (3, "right")]
 
 
 def test_a_column_that_no_stream_has_is_reported():
