@@ -5,7 +5,7 @@ from typer import Argument, Option
 
 from bci_stream.cli import flags
 from bci_stream.cli.output import say
-from bci_stream.cli.running import until_interrupted
+from bci_stream.cli.running import say_starting, until_interrupted
 from bci_stream.options import Decoding, Reading, Serving
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ def run(
 ) -> None:
     """Try everything, with no hardware."""
     with until_interrupted():
+        say_starting()
         from bci_stream.calibration.prepare import check_distinct
         from bci_stream.cli.scoreboard import Scoreboard
         from bci_stream.cli.serving import calibrated_on, replayer, serve, simulator

@@ -1,5 +1,6 @@
 """The `bci-stream` command. Each command is the function `run` of the module with its name."""
 
+import gc
 import importlib
 import os
 import sys
@@ -50,6 +51,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     # We use none of MNE's compiled code, which stops MNE from loading where no folder is writable.
     os.environ.setdefault("MNE_USE_NUMBA", "false")
+    gc.set_threshold(10_000)  # by default, collecting takes a tenth of the time to import and compile
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace", line_buffering=True)

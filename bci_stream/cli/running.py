@@ -41,6 +41,14 @@ def playing(player: Player) -> Iterator[None]:
         thread.join()
 
 
+def say_starting() -> None:
+    """Say what the seconds before the page opens are spent on."""
+    complain("Loading the libraries.")
+    from bci_stream.dsp.kernels import before_compiling
+
+    before_compiling(lambda: complain("Compiling for this computer, which makes a first start slower."))
+
+
 def replay_ended() -> None:
     """Say so, in place of the stall and the lost stream that follow."""
     logging.getLogger("bci_stream").setLevel(logging.WARNING)

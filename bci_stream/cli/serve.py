@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bci_stream.cli import flags
-from bci_stream.cli.running import until_interrupted
+from bci_stream.cli.running import say_starting, until_interrupted
 from bci_stream.errors import InputError
 from bci_stream.options import Board, Decoding, Reading, Serving
 
@@ -30,6 +30,7 @@ def run(
 ) -> None:
     """Decode live EEG, and send decisions to WebSocket subscribers."""
     with until_interrupted():
+        say_starting()
         from bci_stream.cli.serving import calibrated_on, replayer, serve, simulator
         from bci_stream.decoding.model import load_model
         from bci_stream.engine.self_paced import self_paced_of

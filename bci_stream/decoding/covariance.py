@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats
-from bci_stream.dsp.kernels import compiled
+from bci_stream.dsp.kernels import kernel
 
 NOISE_FLOOR = 0.01  # of the mean channel's power under an average reference
 SHRINKAGE = 0.2  # a second of one band has fewer degrees of freedom than most montages have channels
@@ -27,23 +27,23 @@ def covariance(signals: Floats) -> Floats:
     return products
 
 
-@compiled()
+@kernel
 def _add_floor(products: Floats, samples: int) -> None:
     """Turn sums of products into regularised covariances, in place.
 
     A decision waits for it, so it is compiled.
     """
     channels = products.shape[-1]
-    for matrix in products:
+    for n in range(len(products)):
         power = shared = 0.0
         for row in range(channels):
-            power += matrix[row, row] / channels
+            power += products[n, row, row] / channels
             for column in range(channels):
-                shared += matrix[row, column] / channels**2
+                shared += products[n, row, column] / (channels * channels)
         for row in range(channels):
-            matrix[row, row] += NOISE_FLOOR * (power - shared) + 1e-9 * power + _TINY
+            products[n, row, row] += NOISE_FLOOR * (power - shared) + 1e-9 * power + _TINY
             for column in range(channels):
-                matrix[row, column] /= samples
+                products[n, row, column] /= samples
 
 
 def sample_covariance(epochs: Floats) -> Floats:
@@ -76,21 +76,28 @@ def inverse_root(matrices: Floats) -> Floats:
     return spectral(lambda values: values**-0.5, matrices)
 
 
-@compiled(error_model="numpy")
 def relative_logs(powers: Floats) -> Floats:
     """The logarithms of eigenvalues that are shrunk toward their mean, less the mean of those logarithms.
 
     Dividing by the mean eigenvalue removes the signal's unit.
     """
     logs = powers.copy()
-    for row in logs.reshape(-1, logs.shape[-1]):
-        usual, mean_log = row.mean(), 0.0
-        for index, power in enumerate(row):
-            row[index] = np.log(power / usual + SHRINKAGE)
-            mean_log += row[index] / len(row)
-        for index in range(len(row)):
-            row[index] -= mean_log
+    _take_relative_logs(logs.reshape(-1, logs.shape[-1]))
     return logs
+
+
+@kernel
+def _take_relative_logs(rows: Floats) -> None:
+    count = rows.shape[1]
+    for n in range(len(rows)):
+        total = mean_log = 0.0
+        for index in range(count):
+            total += rows[n, index]
+        for index in range(count):
+            rows[n, index] = np.log(rows[n, index] / (total / count) + SHRINKAGE)
+            mean_log += rows[n, index] / count
+        for index in range(count):
+            rows[n, index] -= mean_log
 
 
 def centred(values: Floats) -> Floats:

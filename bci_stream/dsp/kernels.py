@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.core import event
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,24 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
             return njit(**options)(function)
 
     return decorate
+
+
+# For code that allocates nothing. With no references to count, it compiles in half the time and runs faster.
+kernel = compiled(error_model="numpy", _nrt=False)
+
+
+def before_compiling(callback: Callable[[], object]) -> None:
+    """Call this once, when a kernel is first found missing from the cache."""
+    once = functools.cache(callback)
+
+    class Listener(event.Listener):
+        def on_start(self, event: Any) -> None:
+            once()
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
 
 
 @functools.cache

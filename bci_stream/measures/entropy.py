@@ -7,10 +7,12 @@ With the N samples sorted, and indices held to 1..N (Olcay's thesis, §2.4.1), i
 Ties would give log 0, so no spacing counts as less than 1e-9 of the span's range.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.dsp.kernels import compiled
+from bci_stream.dsp.kernels import compiled, kernel
 
 LEAST_SPACING = 1e-9
 LEAST_RANGE = 1e-30
@@ -20,17 +22,15 @@ SPANS_AT_ONCE = 256
 LANES = 64  # signals that slide side by side, in vector registers
 
 
-@compiled()
+@lru_cache(64)
 def _corrections(longest: int) -> Floats:
     """For each count of samples, the digamma terms (at whole numbers, a harmonic sum) less the headroom."""
-    corrections, harmonic = np.zeros(longest + 1), 0.0
-    for count in range(1, longest + 1):
-        harmonic += 1 / count
-        corrections[count] = harmonic - 1 + (2 - np.log(HEADROOM) * -(-count // FACTORS)) / count
-    return corrections
+    counts = np.arange(1, longest + 1)
+    headroom = np.log(HEADROOM) * -(-counts // FACTORS)
+    return np.append(0.0, np.cumsum(1 / counts) - 1 + (2 - headroom) / counts)
 
 
-@compiled()
+@kernel
 def _gather(trial: Floats, spans: Ints, padded: Floats) -> None:
     for n in range(len(spans)):
         span, row = trial[spans[n, 0], spans[n, 1] :], padded[n]
@@ -40,7 +40,7 @@ def _gather(trial: Floats, spans: Ints, padded: Floats) -> None:
             row[np.uint64(t)] = np.inf  # sorts last
 
 
-@compiled(error_model="numpy")
+@kernel
 def _of_sorted(padded: Floats, spans: Ints, corrections: Floats, entropies: Floats) -> None:
     for n in range(len(spans)):
         x, count = padded[n], spans[n, 2]
@@ -70,14 +70,17 @@ def entropy_at(trials: Floats, spans: Ints) -> Floats:
     return entropies
 
 
-@compiled(fastmath={"nnan", "nsz"}, error_model="numpy")
 def slide_entropy(signals: Floats, window: int, entropies: Floats) -> None:
     """Fill entropies (rows, samples - window + 1) for finite signals (rows, samples).
 
     Each lane keeps its window sorted. A step drops the oldest sample and inserts the newest without a branch.
     """
+    _slide(signals, window, _corrections(window)[window], entropies)
+
+
+@compiled(fastmath={"nnan", "nsz"}, error_model="numpy")
+def _slide(signals: Floats, window: int, correction: float, entropies: Floats) -> None:
     rows, samples = signals.shape
-    correction = _corrections(window)[window]
     series = np.empty((window + samples, LANES), signals.dtype)
     ordered, updated = (
         np.empty((window + 2, LANES), signals.dtype),

@@ -11,14 +11,13 @@ import numpy as np
 from scipy.special import digamma
 
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.dsp.kernels import compiled
+from bci_stream.dsp.kernels import compiled, kernel
 from bci_stream.measures.measure import Tuned
 from bci_stream.measures.simd import (
     WIDTH,
     Vector,
     absolute,
     full,
-    kernel,
     lane_sum,
     less,
     load,

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats
-from bci_stream.measures.simd import full, kernel, load, store
+from bci_stream.dsp.kernels import kernel
+from bci_stream.measures.simd import full, load, store
 
 LONGEST_LAG = 256  # beyond this the matrices outgrow the cache
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.dsp.kernels import compiled
+from bci_stream.dsp.kernels import compiled, kernel
 from bci_stream.measures.lagged_products import LONGEST_LAG, Plan, correlate, make_plan, transform
 from bci_stream.measures.simd import (
     WIDTH,
@@ -18,7 +18,6 @@ from bci_stream.measures.simd import (
     absolute,
     copysign,
     full,
-    kernel,
     lane_product,
     lane_sum,
     less,

@@ -14,12 +14,8 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from bci_stream.dsp.kernels import compiled
-
 Vector = Any
 WIDTH = 16
-# For code that allocates nothing: counting references to arrays would cost more than the arithmetic.
-kernel = compiled(error_model="numpy", _nrt=False)
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 
 
