@@ -51,10 +51,21 @@ def test_every_measure_is_listed():
     assert [name for name in MEASURES if f"`{name}`" not in manual] == []
 
 
-def test_the_python_for_researchers_runs(data, tmp_path, monkeypatch, capsys):
+RESEARCH = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "research.md").read_text(), re.S)
+LAST_LINES = {
+    "engine": r"(left|right) left=\S+ right=\S+",
+    "mne": r"1[2-5] of 15",
+    "classifier": r"0\.[89]\d*|1\.0",
+    "pipeline": r"McNemar over cues [01]\.\d+",
+}
+
+
+@pytest.mark.parametrize(
+    ("code", "last_line"), list(zip(RESEARCH, LAST_LINES.values(), strict=True)), ids=list(LAST_LINES)
+)
+def test_the_python_for_researchers_runs(code, last_line, data, tmp_path, monkeypatch, capsys):
     for file in (data / "physionet").glob("S007*"):
         (tmp_path / file.name).symlink_to(file)
     monkeypatch.chdir(tmp_path)
-    code = re.search(r"```python\n(.*?)```", (ROOT / "docs" / "research.md").read_text(), re.S)
-    exec(code[1], {})
-    assert re.fullmatch(r"(left|right) left=\S+ right=\S+\n", capsys.readouterr().out)
+    exec(code, {})
+    assert len(code.splitlines()) <= 20 and re.fullmatch(last_line, capsys.readouterr().out.splitlines()[-1])
