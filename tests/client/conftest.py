@@ -11,7 +11,7 @@ from bci_stream.cli.running import playing
 from bci_stream.decoding.default.population import population_model
 from bci_stream.lsl.amplifier import SimulatedAmplifier
 from bci_stream.options import Tuning
-from bci_stream.service.self_paced import SelfPacedListener
+from bci_stream.service.self_paced import SelfPacedListener, SteeringListener
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +42,7 @@ def streaming(model, eeg):
 def self_paced(simulated_model, eeg):
     with running(simulated_model, eeg=eeg.name) as served:
         pipeline = served.service.pipeline
-        served.service.listen(SelfPacedListener(pipeline, Tuning()))
+        served.service.listen(SelfPacedListener(pipeline, Tuning()), SteeringListener(pipeline))
         served.service.acquisition.call(lambda: pipeline.use_model(simulated_model)).result()
         served.wait_for("streaming")
         yield served

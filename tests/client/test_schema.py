@@ -21,7 +21,8 @@ def test_the_published_schema_is_current():
 
 
 def test_it_lists_every_event():
-    assert {each for each in descendants(Event) if each.__module__.startswith("bci_stream.")} == set(EVENTS)
+    ours = {each for each in descendants(Event) if each.__module__.startswith("bci_stream.")}
+    assert {each for each in ours if not each.model_fields["type"].is_required()} == set(EVENTS)
 
 
 def test_real_events_fit_the_served_schema(self_paced, eeg):

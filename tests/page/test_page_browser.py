@@ -15,6 +15,7 @@ from bci_stream.lsl.replay import Replay
 from bci_stream.options import Serving
 from bci_stream.page.people import People
 from bci_stream.page.sitting import file_id
+from bci_stream.service.self_paced import SteeringListener
 from bci_stream.sources.simulation import simulate
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -287,4 +288,25 @@ def test_opening_a_board_and_moving_its_electrodes(serve, page):
         served.wait_for("streaming")
         press(page, "button", "Release the board")
         see(page, "The board was released")
+        page.goto("about:blank")
+
+
+def test_the_river_is_steered_by_the_decoder_alone(page, serve):
+    with serve(speed=6) as served:
+        page.goto(f"{served.url}/#play")
+        press(page, "button", "Steering")
+        expect(page.locator("#no-steering")).to_be_visible()
+        service = served.service
+        service.listen(SteeringListener(service.pipeline))
+        service.acquisition.call(lambda: service.pipeline.use_model(None)).result()
+        expect(page.locator("#no-steering")).to_be_hidden()
+
+        def raced():
+            if page.locator("#paddle").inner_text() in ("Push off", "Resume"):  # a busy computer can pause it
+                press(page, "button", page.locator("#paddle").inner_text())
+            return "Guessing" in page.locator("#river-say").inner_text()
+
+        wait_until(raced, "the race to end")
+        expect(page.locator("#river-say")).to_contain_text("You beat the otter")
+        assert page.locator("#best").inner_text() == page.locator("#my-pearls").inner_text()
         page.goto("about:blank")

@@ -85,7 +85,7 @@ export class Game {
   async #ask(signal) {
     const target = this.#targets[this.#caught.length];
     await sleep(READY_SECONDS / this.#options.speed, signal);
-    const time = this.#bci.now(await displayed(() => this.#sky.point(target), signal));
+    const time = this.#bci.now(await displayed(() => this.#point(target), signal));
     if (!this.#bci.cue({ target, time })) throw new Error("The service is away.");
     return this.#trial((cue) => cue.cue_time === time, signal);
   }
@@ -101,12 +101,16 @@ export class Game {
       this.#bci.on("*", (event) => {
         if (event.type === "cue" && !target && wanted(event)) {
           [this.#cue, target] = [event.cue_id, event.target];
-          this.#sky.point(target);
+          this.#point(target);
         } else if (event.type === "decision" && event.cue_id === this.#cue) {
           resolve({ target, decision: event, age: this.#bci.now() - event.window_end });
         }
       }),
     );
+  }
+
+  #point(target) {
+    this.#sky.point(target, this.#bci.status.imagine[target]);
   }
 
   #showEvidence({ probabilities, elapsed }) {
@@ -129,7 +133,7 @@ export class Game {
   }
 }
 
-function shuffledHands(count) {
+export function shuffledHands(count) {
   const keyed = Array.from({ length: count }, (_, index) => [Math.random(), index % 2 ? "left" : "right"]);
   return keyed.sort(([a], [b]) => a - b).map(([, hand]) => hand);
 }

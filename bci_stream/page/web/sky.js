@@ -34,10 +34,11 @@ export class Sky {
     this.#set({ speed, lean: 0, elapsed: 0 });
   }
 
-  point(hand) {
-    this.#sky.dataset.show = hand;
-    this.#set({ side: SIDES[hand] });
-    this.say(`Imagine your ${hand} hand`);
+  /** `task` is what gives this answer: "left hand", "right hand" or "rest". */
+  point(answer, task) {
+    this.#sky.dataset.show = task === "rest" ? "rest" : answer;
+    this.#set({ side: SIDES[answer] });
+    this.say(task === "rest" ? "Rest: imagine nothing" : `Imagine your ${task}`);
   }
 
   /** `lean` runs from -1 (left) to 1, and `elapsed` is the share of the trial that has passed. */
