@@ -10,7 +10,7 @@ from bci_stream.options import Board, Reading
 
 
 def run(
-    reading: Annotated[Reading, flags.LIVE | {"channel_names", "marker_column", "left", "right"}],
+    reading: Annotated[Reading, flags.LIVE | {"channel_names", "marker_column", "left", "right", "rate"}],
     board: Annotated[Board, flags.BOARD],
     model: Annotated[
         Path | None,

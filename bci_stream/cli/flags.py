@@ -27,7 +27,7 @@ def _group(title: str, **flags: tuple[Any, ...]) -> frozenset[str]:
 
 FILE = _group(
     "Reading a file",
-    rate=(float, "HZ", "The rate of a file that states none."),
+    rate=(float, "HZ", "The rate of a file or stream that states none, or a wrong one."),
     events=(Path, "FILE", "A table of cues, like events.tsv."),
     marker_column=(str, "NAME", "The column or channel that holds the cues."),
     stream=(str, "NAME", "Which streams of an XDF file."),

@@ -7,12 +7,13 @@ from typer import Argument, Option
 from bci_stream.cli import flags
 from bci_stream.cli.output import complain
 from bci_stream.cli.running import until_interrupted
+from bci_stream.cli.unattended import unattended
 from bci_stream.errors import InputError
 from bci_stream.options import Board, Decoding, Reading
 
 
 def run(
-    reading: Annotated[Reading, flags.LIVE | {"channel_names", "marker_column", "left", "right"}],
+    reading: Annotated[Reading, flags.LIVE | {"channel_names", "marker_column", "left", "right", "rate"}],
     board: Annotated[Board, flags.BOARD],
     file: Annotated[Path, Argument(metavar="FILE.xdf", help="Where to save.")],
     model: Annotated[Path | None, Option("--model", metavar="MODEL", help="Also save its decisions.")] = None,
@@ -32,17 +33,21 @@ def run(
     pipeline = Pipeline(load_model(model) if model else None, reading, Decoding(), decode=model is not None)
     acquisition, recording = BoardAcquisition(pipeline, reading), RecordingListener(file, overwrite)
     pipeline.listeners += (recording,)
-    with until_interrupted():
+    with until_interrupted(), unattended():
         if publisher:
             acquisition.use_board(publisher)
         acquisition.start()
         complain(f"Recording to {file}. Ctrl-C stops.")
         while not recording.warning and (duration is None or recording.seconds < duration):
+            if acquisition.failure:
+                break
             if publisher and publisher.failed and not recording.seconds:
                 break  # a board that has worked is opened again, but one that never has needs the user
             time.sleep(0.1)
     acquisition.stop()
     recording.close()
+    if acquisition.failure:
+        raise SystemExit(f"Error: {acquisition.failure} What came before is in {file}.")
     if recording.warning:
         raise InputError(recording.warning)
     if not recording.seconds:

@@ -5,6 +5,7 @@ from typer import Argument, Option
 
 from bci_stream.cli import flags
 from bci_stream.cli.running import say_starting, until_interrupted
+from bci_stream.cli.unattended import unattended
 from bci_stream.errors import InputError
 from bci_stream.options import Board, Decoding, Reading, Serving
 
@@ -29,7 +30,7 @@ def run(
     speed: flags.Speed = 1.0,
 ) -> None:
     """Decode live EEG, and send decisions to WebSocket subscribers."""
-    with until_interrupted():
+    with until_interrupted(), unattended():
         say_starting()
         from bci_stream.cli.serving import calibrated_on, replayer, serve, simulator
         from bci_stream.decoding.model import load_model
@@ -46,8 +47,8 @@ def run(
             raise InputError(
                 f"{serving.record} is being replayed, so it would be lost. Record to another file."
             )
-        if not replay and any(getattr(reading, flag) for flag in flags.FILE - {"marker_column"}):
-            raise InputError("--rate, --events and --stream describe the file of --replay.")
+        if not replay and any(getattr(reading, flag) for flag in flags.FILE - {"marker_column", "rate"}):
+            raise InputError("--events and --stream describe the file of --replay.")
         if model and decoding.channels:
             raise InputError("A model needs all its own channels. Give --channels to `calibrate` instead.")
         door, loaded = Door(serving), load_model(model) if model else None

@@ -37,9 +37,10 @@ class _Outbox(io.TextIOBase):
 
     def _run(self) -> None:
         # A copy of the descriptor has a buffer of its own, whose lock nothing else waits for.
-        with suppress(OSError), open(os.dup(self._descriptor), "w", 1, self._encoding, "replace") as stream:
+        with suppress(OSError), open(os.dup(self._descriptor), "w", -1, self._encoding, "replace") as stream:
             for text in iter(self._texts.get, None):
                 stream.write(text)
+                stream.flush()
             return
         with open(os.devnull, "wb") as nowhere:  # so that the command's last words do not fail either
             os.dup2(nowhere.fileno(), self._descriptor)

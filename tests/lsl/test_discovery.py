@@ -1,12 +1,20 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from live import unique
 
 from bci_stream import InputError
-from bci_stream.lsl.discovery import OUTPUT_SOURCE, Stream, choose_eeg, choose_markers, discover
+from bci_stream.lsl.discovery import (
+    OUTPUT_SOURCE,
+    Stream,
+    choose_eeg,
+    choose_markers,
+    choose_successor,
+    discover,
+)
 from bci_stream.lsl.outlets import text_outlet
 
 
@@ -29,6 +37,22 @@ def test_a_choice_between_streams_is_the_users():
     assert choose_eeg(streams, "amp@laptop").host == "laptop"
     with pytest.raises(InputError, match="2 marker streams match"):
         choose_markers([markers("a"), markers("b")], None, "amp")
+
+
+def test_only_a_namesake_on_the_same_computer_succeeds_an_amplifier():
+    own = replace(eeg("amp", "desk"), uid="1")
+    restarted, renumbered = replace(own, uid="2"), replace(own, uid="3", source_id="new")
+    elsewhere = replace(own, uid="4", host="laptop")  # some programs give everyone the same source id
+    assert choose_successor([own, renumbered, elsewhere, restarted], own) == restarted
+    assert choose_successor([elsewhere, renumbered], own) == renumbered
+    with pytest.raises(InputError, match=r"'amp' on laptop \(source id amp-id\).*--eeg amp@laptop"):
+        choose_successor([elsewhere], own)
+    for streams, exact in (
+        ([own, renumbered], False),
+        ([renumbered], True),
+    ):  # it has only stalled, or was named
+        with pytest.raises(InputError, match="--eeg new"):
+            choose_successor(streams, own, exact)
 
 
 def test_markers_are_never_another_amplifiers_or_a_services_own():
