@@ -94,11 +94,12 @@ class BrowserTab:
                 page.choose(command.text)
             case "board":
                 page.boards.open(command.text, command.port)
+                page.label_board()
             case "release":
                 page.boards.release()
             case "name":
                 await page.name(command.names)
-                await page.player.remember()
+                await page.player.remember(page.given)
             case "imagine" if simulator := page.simulator:
                 simulator.imagine(command.label, WISH_SECONDS)
             case "record":

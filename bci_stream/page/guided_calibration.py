@@ -4,6 +4,7 @@ import asyncio
 import os
 from collections.abc import Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any, cast, get_args
 
 from bci_stream.errors import InputError
@@ -17,7 +18,7 @@ from bci_stream.page.job import Job, trainable_together, unseen_by
 from bci_stream.page.people import People
 from bci_stream.page.player import Player
 from bci_stream.page.roster import offer_in
-from bci_stream.page.sitting import Score, Sitting, Task, cue_sequence, file_id
+from bci_stream.page.sitting import Score, Sitting, Task, cue_sequence
 from bci_stream.page.training import Training
 from bci_stream.page.trial_recorder import TrialRecorder
 from bci_stream.sources.markers import LABELS, Label
@@ -44,6 +45,7 @@ class GuidedCalibration:
         self.sitting: Sitting | None = None
         self.feedback: Feedback | None = None  # lasts through pauses, until the live model changes
         self.last: Sitting | None = None  # the player's latest sitting when they came
+        self.trained: Path | None = None  # the player's newest model of this service, live or not
         self._earlier: list[Sitting] = []  # the player's other sittings
         self._restored = False  # whether the sitting began before the service did
         self._recorder: TrialRecorder | None = None
@@ -112,7 +114,7 @@ class GuidedCalibration:
             raise InputError(
                 f"These are not the channels of this sitting. {before} as before, or begin a new one."
             )
-        await self._player.remember(sitting.id)
+        await self._player.remember(self._headset.given, sitting.id)
         self.announce()
         if self.feedback and (self.feedback.source, sitting.channels) == (source, channels):
             self.feedback.resume()
@@ -122,7 +124,7 @@ class GuidedCalibration:
         for listener in filter(None, (recorder, self.feedback)):
             await self._headset.attach(listener)
         sitting.channels, sitting.simulated = channels, simulated
-        sitting.given = self._pipeline.model.channel_names
+        sitting.given = self._headset.given
         tasks = get_args(Task) if rest else tasks_of(self._pipeline.model.pair)
         sitting.plan += cue_sequence(trials, tasks=cast(Sequence[Task], tasks))
         self.sitting, self._recorder, self.owner = sitting, recorder, owner
@@ -228,6 +230,7 @@ class GuidedCalibration:
     async def take_up(self) -> None:
         """Begin with a new player, at their last sitting if it is unfinished."""
         await self.forget()
+        self.trained = None
         models = [file for each in self._earlier for file in each.models]
         self._offer = await asyncio.to_thread(offer_in, models[-1]) if models else None
         self.last = last = self._earlier[-1] if self._earlier else None
@@ -273,8 +276,9 @@ class GuidedCalibration:
                 if live := comparison is None or comparison.passed:
                     await self._player.use(job.output)
                     self.feedback = None
+            self.trained = job.output
             self._outcome = {
-                "model": file_id(job.output),
+                "file": str(job.output),
                 "live": live,
                 "comparison": comparison and {**comparison.model_dump(), "enough": comparison.enough},
                 "population": job.present is None,

@@ -68,6 +68,15 @@ class Headset:
             self._named = (source, given), tuple(usable)
         return self._named[1]
 
+    @property
+    def given(self) -> tuple[str, ...]:
+        """The names that the user gave to the source's channels. Empty where its own labels count."""
+        source, board = self.source, self.service.acquisition.board
+        if board and board.names:
+            return board.names
+        labelled = source is None or any(map(montage.is_electrode, source.labels))
+        return () if labelled else self._pipeline.model.channel_names
+
     def unused(self, source: Source) -> set[str]:
         """The channels that the live model does not read. Empty if the source does not fit the model."""
         names = self.names(source)

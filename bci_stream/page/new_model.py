@@ -19,7 +19,6 @@ from bci_stream.page.sitting import Comparison, file_id
 from bci_stream.progress import Progress, portion, quietly
 from bci_stream.recordings.read import read_recording
 
-FOLDS = 4
 FITTING_SHARE = 0.6  # of the progress bar
 
 
@@ -47,10 +46,10 @@ def compare(
     fresh start, and neither learns a label on the way. None for `present` is the population model.
     """
     members = np.flatnonzero(np.isin(trials.runs, unseen))
-    folds, blind = validation.split(trials.labels[members], FOLDS), recipe.blind_to(trials)
+    folds, blind = validation.split(trials.labels[members], recipe.folds), recipe.blind_to(trials)
     scores = np.full((2, len(trials)), np.nan)
     for fold in np.unique(folds):
-        progress("Comparing with the present model", fold / FOLDS)
+        progress("Comparing with the present model", fold / recipe.folds)
         held = members[folds == fold]
         try:
             present = present or population_model(trials.recordings[-1].channels)

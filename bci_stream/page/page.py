@@ -51,7 +51,26 @@ class Page(Headset):
         self.calibration.check_idle()
         if person_id or self.player.person:
             await self.player.pick(person_id)
-            await self.calibration.take_up()
+            await self.begin()
+
+    async def begin(self) -> None:
+        """Take up the player's sittings, and give an open board their electrode names."""
+        await self.calibration.take_up()
+        self.label_board()
+
+    def label_board(self) -> None:
+        """Publish the board again with the player's names, where its stream has labels that would win.
+
+        A board with built-in places takes only names that were given for a board of its kind.
+        """
+        board, person = self.service.acquisition.board, self.player.person
+        names = self.service.pipeline.reading.channel_names
+        if not (board and person and person.channel_names) or names == board.names:
+            return
+        layout = board.driver.layout
+        theirs = person.board == board.driver.name if any(layout.labels) else bool(board.names)
+        if theirs and len(names) <= len(layout.eeg_rows):
+            self.boards.relabel(list(names))
 
     async def rename(self, person_id: str, name: str) -> None:
         await self._change(self.people.rename, person_id, name)

@@ -33,6 +33,7 @@ class Person(BaseModel):
     id: str = Field("", exclude=True)
     name: str
     channel_names: tuple[str, ...] = ()  # for a source that has no labels
+    board: str = ""  # the board, if any, whose own labels those names replace
     sittings: list[str] = []  # the names of their folders
     model: str | None = None  # the `file_id` of the current one; None is the population model
 

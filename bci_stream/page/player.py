@@ -59,11 +59,15 @@ class Player:
         await self._service.call(lambda: self._pipeline.use_model(model))
         self.model_file, self.problem = file, None
 
-    async def remember(self, sitting_id: str | None = None) -> None:
-        """Save the present electrode names as the person's, and a sitting if one is given."""
+    async def remember(self, names: tuple[str, ...], sitting_id: str | None = None) -> None:
+        """Save the electrode names in use, if any, as the person's, and a sitting if one is given."""
+        board = self._service.acquisition.board
+        if names and names != self._flag_names:  # the page has overruled --channel-names
+            self._flag_names = ()
 
         def change(person: Person) -> None:
-            person.channel_names = self._pipeline.model.channel_names or person.channel_names
+            if names:
+                person.channel_names, person.board = names, board.driver.name if board else ""
             if sitting_id and sitting_id not in person.sittings:
                 person.sittings.append(sitting_id)
 

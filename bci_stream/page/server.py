@@ -11,15 +11,16 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, HTTPException, Request, Response, WebSocket
 from fastapi.requests import HTTPConnection
-from fastapi.responses import StreamingResponse
+from fastapi.responses import HTMLResponse, StreamingResponse
 
+from bci_stream.decoding.model import load_model
 from bci_stream.errors import InputError
 from bci_stream.options import Serving
 from bci_stream.page.browser_tab import BrowserTab
 from bci_stream.page.page import Page
 from bci_stream.page.people import People, Person
 from bci_stream.service.access import COOKIE
-from bci_stream.service.app import FILE_HEADERS
+from bci_stream.service.app import FILE_HEADERS, NO_SCRIPTS
 from bci_stream.service.server import Door, Server
 from bci_stream.service.service import Service
 from bci_stream.service.subscription import POLICY_VIOLATION, TRY_AGAIN_LATER
@@ -45,7 +46,7 @@ class PageServer(Server):
         self.app.include_router(_routes(self._page, door.serving))
 
     async def startup(self, sockets: list[socket] | None = None) -> None:
-        await self._page.calibration.take_up()
+        await self._page.begin()
         await super().startup(sockets)
 
     async def shutdown(self, sockets: list[socket] | None = None) -> None:
@@ -81,6 +82,17 @@ def _routes(page: Page, serving: Serving) -> APIRouter:
         if not _from_this_page(request):
             raise HTTPException(403, "Only the page may export a person.")
         return _archive(page.people, page.people.get(person_id))
+
+    @router.get("/page/trained/report")
+    def report(request: Request) -> Response:
+        """As /v1/report, for a new model that did not go live: it still tells how the sitting went."""
+        from bci_stream.analysis.report.document import render_report
+
+        if not _from_this_page(request):
+            raise HTTPException(403, "Only the page may read this report.")
+        if (file := page.calibration.trained) is None:
+            raise HTTPException(404)
+        return HTMLResponse(render_report(load_model(file)), headers=NO_SCRIPTS)
 
     @router.websocket("/page/socket")
     async def connect(socket: WebSocket) -> None:

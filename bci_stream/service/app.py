@@ -18,7 +18,7 @@ from bci_stream.service.schema import events_schema
 from bci_stream.service.service import Service
 from bci_stream.service.subscription import subscribe
 
-_NO_SCRIPTS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
+NO_SCRIPTS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
 FILE_HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"}
 _CUE_BODY = {"requestBody": {"content": {"application/json": {"schema": CueRequest.model_json_schema()}}}}
 
@@ -59,7 +59,7 @@ def create_app(service: Service, serving: Serving) -> FastAPI:
         """The same as a page, with pictures."""
         from bci_stream.analysis.report.document import render_report
 
-        return HTMLResponse(render_report(service.pipeline.model), headers=_NO_SCRIPTS)
+        return HTMLResponse(render_report(service.pipeline.model), headers=NO_SCRIPTS)
 
     @app.get("/v1/schema")
     async def schema() -> dict[str, Any]:
@@ -78,7 +78,7 @@ def create_app(service: Service, serving: Serving) -> FastAPI:
 
     @app.get("/docs", include_in_schema=False)
     async def docs() -> Response:
-        return HTMLResponse(_docs_page(app.openapi()), headers=_NO_SCRIPTS)
+        return HTMLResponse(_docs_page(app.openapi()), headers=NO_SCRIPTS)
 
     @app.websocket("/v1/events")
     async def events(socket: WebSocket) -> None:

@@ -24,3 +24,19 @@ def test_a_listed_port_is_opened_named_and_released_with_the_service(serve, visi
             assert tab.send("name", names=["C3", "Cz", "C4"]) is None
             assert served.wait_for("streaming") and cyton.streaming
         wait_until(lambda: not cyton.streaming)
+
+
+def test_each_person_s_electrode_names_come_back_to_a_board_with_its_own(serve, visit):
+    def wait_for(*labels):
+        wait_until(lambda: (source := served.service.pipeline.source) and source.labels == labels)
+
+    with serve() as served, visit(served) as tab:
+        tab.send("board", text="synthetic")
+        ids = []
+        for name, names in (("Ada", ["C4", "C3"]), ("Bo", ["C3", "Cz", "C4"])):
+            tab.send("add", text=name)
+            ids.append(tab.until("state")["player"]["id"])
+            wait_until(lambda names=names: tab.send("name", names=names) is None)
+            wait_for(*names)
+        tab.send("pick", person=ids[0])
+        wait_for("C4", "C3")

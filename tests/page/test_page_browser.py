@@ -104,7 +104,7 @@ def first_day(page, served, people):
     pixels = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data"
     assert page.locator("#traces").evaluate(f"canvas => ({pixels})(canvas).some(Boolean)")
 
-    press(page, "link", "Next: Practise")
+    press(page, "link", "Next: Practice")
     see(page, "not the picture of it")
     page.get_by_role("radio", name="40").press("ArrowUp")
     prompts = page.locator("#prompt").evaluate_handle(WATCH_TEXT)
@@ -132,7 +132,7 @@ def first_day(page, served, people):
     passed = sitting.comparisons["simulated-model-01.bci"].passed
     expect(page.locator("#outcome-title")).to_contain_text("is live" if passed else "stays")
     assert shlex.split(page.locator("#command").inner_text())[2:4] == ["--person", NAME]
-    press(page, "link", "Your days")
+    press(page, "link", "Progress")
     if not passed:  # the population model decodes the simulated person well too
         press(page, "button", "Use Model 1")
     expect(page.locator("#models li").first).to_contain_text("Current")
@@ -175,8 +175,10 @@ def second_day(page, served, people):
     comparison = people.sittings(person)[1].comparisons[second.name]
     assert comparison.trials <= 20
     assert person.model == file_id(second if comparison.passed else first)
-    press(page, "link", "Your days")
-    expect(page.locator("#chart .count").last).to_contain_text("0")
+    press(page, "link", "Progress")
+    counts = page.locator("#chart .count")  # one a day, so two if midnight has passed
+    counts.first.wait_for()
+    assert sum(int(text.split("/")[1]) for text in counts.all_text_contents()) == 40
     expect(page.locator("#sittings li")).to_have_count(2)
 
 
@@ -188,7 +190,7 @@ def second_person(page, served, people):
     press(page, "link", "People")
     arrive(page, "Bo")
     assert served.service.pipeline.model.calibration is None
-    press(page, "link", "Next: Practise")
+    press(page, "link", "Next: Practice")
     press(page, "button", "Start")
     see(page, re.compile(r"^[1-9] of 40"))
     page.keyboard.press("Escape")
@@ -201,7 +203,7 @@ def second_person(page, served, people):
     page.keyboard.press("Enter")
     expect(page.locator("#person-name")).to_have_text("بو")
     with page.expect_download() as download:
-        press(page, "link", "Export as one archive")
+        press(page, "link", "Export")
     assert any(name.endswith("run-01.xdf") for name in zipfile.ZipFile(download.value.path()).namelist())
     press(page, "button", "Delete")
     page.keyboard.press("Enter")  # Cancel has the focus

@@ -24,7 +24,7 @@ from bci_stream.page.sitting import Score, Sitting
 
 (RELEASED,) = (Path(__file__).parents[1] / "released" / "1" / "page").iterdir()
 MODEL = f"{RELEASED.name}/simulated-model-01.bci"
-NAMES = ["../../up", "C:\\con", "a/b", ".", "李雷", "عائشة", "👩‍🔬", "O'Neil; <b>", "--help", "people", "x" * 100]
+NAMES = ["../../up", "C:\\con", "a/b", ".", "李雷", "عائشة", "👩‍🔬", "O'Neil; <b>", "people", "x" * 100]
 
 
 def files(folder):

@@ -3,21 +3,28 @@
 import json
 import os
 import random
+import shutil
+import signal
 from pathlib import Path
 
+import numpy as np
 import pylsl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from live import PATIENCE, serving, wait_until
+from live import PATIENCE, run, serving, wait_until
 from websockets.exceptions import InvalidStatus
 
 from bci_stream.calibration.recipe_file import load_recipe
+from bci_stream.decoding.model import load_model
 from bci_stream.options import Serving
 from bci_stream.page.guided_calibration import IMAGERY_SECONDS, MARKER_STREAM
+from bci_stream.page.people import People
 from bci_stream.page.sitting import Sitting, cue_sequence
 from bci_stream.recordings.read import read_recording
+from bci_stream.recordings.recorder import Recorder
 from bci_stream.service.recording import RecordingListener
+from bci_stream.sources.simulation import CHANNELS, RATE, SimulatedPerson
 
 SPEED = 20
 
@@ -74,6 +81,14 @@ def test_only_the_page_s_own_files_are_served_and_only_with_the_token(serve, vis
             assert served.request("GET", path, headers=cookie).status_code == 404
         with visit(served, additional_headers=cookie) as tab:
             assert tab.calibration["phase"] == "new"
+            tab.send("add", text='É/"\\')
+            archive = f"/page/people/{tab.until('state')['player']['id']}.zip"
+        offered = served.request("GET", archive, headers=cookie).headers["content-disposition"]
+        assert offered == "attachment; filename*=UTF-8''bci-stream%20%C3%89___.zip"
+        for path in (archive, "/page/trained/report"):
+            assert served.request("GET", path).status_code == 401
+            for header in ({"Origin": site}, {"Host": "elsewhere.test"}):
+                assert served.request("GET", path, headers=cookie | header).status_code == 403
         for options in ({}, {"additional_headers": cookie, "origin": site}):
             with pytest.raises(InvalidStatus), visit(served, **options):
                 pass
@@ -169,6 +184,8 @@ def test_a_failed_training_says_why_and_keeps_the_trials(serve, visit, tmp_path)
 def test_named_channels_are_recorded_until_the_eeg_stops(serve, visit, board):
     with serve(board.name) as served, visit(served) as tab:
         tab.until("state", lambda state: state["flowing"])
+        tab.send("add", text="Ada")
+        ada = tab.until("state")["player"]["id"]
         assert "named twice" in tab.send("name", names=["C3", "c3"])
         assert "has 5 channels" in tab.send("name", names=["C3"] * 6)
         assert "at least two" in tab.send("name", names=["one", "two"])
@@ -180,7 +197,12 @@ def test_named_channels_are_recorded_until_the_eeg_stops(serve, visit, board):
         tab.send("name", names=["C3", "Cz", "C4"])
         assert "Name them C3, , C4 as before" in tab.send("record")
         tab.send("name", names=["C3", "", "C4"])
+        tab.send("add", text="Bo")
+        tab.send("name", names=["C4", "C3"])
+        tab.send("pick", person=ada)  # which brings back her names, and her unfinished sitting
         start(tab)
+        assert "under way" in tab.send("delete", person=ada, text="Ada")
+        assert "confirmation" in tab.send("delete", person=ada)
         board.stop()
         paused = tab.until("state", lambda state: state["calibration"]["phase"] == "paused")["calibration"]
     assert "The EEG stopped" in paused["problem"]
@@ -198,3 +220,81 @@ def test_a_replay_shows_its_quality_and_a_bad_data_dir_is_named(data, visit, tmp
         assert tab.until("quality")["channels"] == ["good"] * 11 + ["railed"] * 5
         assert tab.until("state")["replayed"]
         assert f"Cannot save in {blocked}" in tab.send("record", trials=20)
+
+
+def test_serve_starts_with_a_person_s_model_and_kill_9_loses_no_counted_trial(visit, tmp_path):
+    (released,) = (Path(__file__).parents[1] / "released" / "1" / "page").iterdir()
+    shutil.copytree(released, tmp_path / released.name)
+    people = People(tmp_path)
+    people.give(people.add("Zoë/李").id, released.name)
+    refused = run("serve", "--port", 0, "--data-dir", tmp_path, "--person", "Zoe")
+    assert refused.returncode == 2 and "is called 'Zoe'. There are: 'Zoë/李'" in refused.stderr
+    arguments = "--simulate", "--speed", SPEED, "--data-dir", tmp_path, "--person", "zoë/李"
+    with serving("serve", *arguments) as served, visit(served) as tab:
+        model = load_model(released / "simulated-model-01.bci")
+        assert served.request("GET", "/v1/model").json() == model.describe()
+        tab.send("forget")
+        start(tab, 4)
+        cues = [trial(tab)[0], trial(tab)[0]]
+        served.process.finish(signal.SIGKILL)
+    _, sitting = people.sittings(people.named("Zoë/李"))
+    assert [marker.value for marker in read_recording(*sitting.recordings).markers] == sitting.done == cues
+    assert sum(score.trials for score in sitting.scores.values()) == 2
+
+
+def one_handed_sitting(root):
+    """The sitting of someone whose hands look alike, though both differ from rest."""
+    channels = ("C3", "C4", "CP3", "CP4")
+    sitting, person = Sitting.create(root, channels, True), SimulatedPerson()
+    sitting.done = cue_sequence(40, random.Random(0), ("left", "right", "rest"))
+    sitting.runs, chunks = ["simulated-run-01.xdf"], [person.read(round(6 * RATE))]
+    with Recorder(*sitting.recordings) as recorder:
+        for task in sitting.done:
+            recorder.marker(6 * len(chunks), task)
+            person.imagine(None if task == "rest" else "right")
+            chunks.append(person.read(round(6 * RATE)))
+        samples = np.concatenate(chunks)[:, list(map(CHANNELS.index, channels))]
+        recorder.begin_eeg("simulated", RATE, channels)
+        recorder.eeg(samples, np.arange(len(samples)) / RATE)
+    sitting.save()
+    return sitting
+
+
+def test_rest_is_offered_and_then_cued_until_the_person_goes_back(serve, visit, tmp_path):
+    def train(**fields):
+        assert tab.send("train", **fields) is None
+        done = tab.until("state", lambda state: state["calibration"]["phase"] != "training")["calibration"]
+        assert done["phase"] == "done", done["problem"]
+        return done
+
+    people, sitting = People(tmp_path), one_handed_sitting(tmp_path)
+    with serve(speed=SPEED) as served, visit(served) as tab:
+        pipeline = served.service.pipeline
+        tab.send("add", text="Ada", sitting=sitting.id)
+        tab.send("pick", person=(ada := people.named("Ada").id))
+        offer = train()["offer"]
+        assert offer["accuracy"] > offer["against"] + 0.2 and pipeline.model.pair == "left-right"
+        tab.send("pick", person=ada)
+        assert tab.calibration["offer"] == offer, "it is still there on another day"
+        assert train(pair=offer["pair"])["offer"] is None
+        assert pipeline.model.pair == offer["pair"]
+
+        live, current = pipeline.given, people.get(ada).model
+        outcome = train()["outcome"]  # with no new trial, nothing shows that it is not worse
+        assert (outcome["live"], outcome["comparison"]["trials"]) == (False, 0)
+        assert pipeline.given is live and people.get(ada).model == current
+        assert served.request("GET", "/page/trained/report").status_code == 200
+
+        tab.send("forget")
+        start(tab, 2)
+        cued = sorted((tab.calibration["answer"], trial(tab)[0]) for _ in range(2))
+        assert cued == list(zip(("left", "right"), offer["pair"].split("-"), strict=True))
+        assert tab.calibration["score"]["trials"] == 2
+        tab.send("pause")
+        assert tab.send("use", person=ada, text=f"{sitting.id}/simulated-model-01.bci") is None
+        assert pipeline.model.describe() == load_model(sitting.models[0]).describe()
+
+        sitting.models[0].write_bytes(b"damaged")
+        tab.send("pick", person=ada)
+        assert "simulated-model-01.bci is not" in tab.until("state")["player"]["problem"]
+        assert pipeline.given is None

@@ -41,8 +41,6 @@ export function drawDays(parent, days) {
       ),
     );
   });
-  const scroller = element("div", "", plot);
   const key = Object.entries(LINES).map(([level, words]) => element("span", words.split(" ")[0], `${percent(level)}: ${words}`));
-  parent.replaceChildren(axis, scroller, element("p", "key note", ...key));
-  scroller.scrollLeft = scroller.scrollWidth;
+  parent.replaceChildren(axis, element("div", "", plot), element("p", "key note", ...key));
 }

@@ -12,6 +12,7 @@ const ADVICE = {
 
 export function signalCheck(link) {
   let differences; // undefined until measured, and null if last time's recording cannot be read
+  let faulty = false; // whether the head map shows a fault that matters
 
   function show() {
     const last = link.state?.player?.last;
@@ -30,10 +31,15 @@ export function signalCheck(link) {
     if (!link.state.flowing) return ["", "Waiting for EEG"];
     if (differences === undefined) return ["", "Sit still a moment…"];
     if (differences === null) return ["caution", "Its recording cannot be read"];
-    return differences.length ? ["caution", "Not like last time"] : ["good", "Like last time"];
+    if (differences.length) return ["caution", "Not like last time"];
+    return faulty ? ["caution", "Check the signal quality below"] : ["good", "Like last time"];
   }
 
   link.on("state", show);
+  link.on("quality", ({ channels }) => {
+    faulty = channels.some((word, index) => word !== "good" && !link.source?.channels[index]?.unused);
+    show();
+  });
   for (const type of ["source", "check"]) {
     link.on(type, (message) => {
       differences = message?.differences;

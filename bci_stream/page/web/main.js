@@ -81,7 +81,7 @@ function showPlayer({ player, replayed }) {
 /** Someone who comes back can play at once. A recording cannot follow cues, so it skips practice. */
 function afterConnect(player, replayed) {
   if (player?.last) return ["Play now", "play"];
-  if (!replayed) return ["Next: Practise", "calibrate"];
+  if (!replayed) return ["Next: Practice", "calibrate"];
   return bci.status?.calibrated ? ["Next: Result", "result"] : ["Next: Play", "play"];
 }
 

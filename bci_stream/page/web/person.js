@@ -15,7 +15,7 @@ export function personStep(link) {
       trials && plural(trials, "trial"),
       pair && pair !== "left-right" && tasks(pair).join(" against "),
       accuracy && `${percent(accuracy)} cross-validated`,
-      comparison && `${comparison.new} of ${comparison.trials} new trials correct, against ${comparison.present} for the model then live`,
+      comparison && `${comparison.new} of ${comparison.trials} in its test, where the model then live got ${comparison.present}`,
     ];
     const title = id ? `Model ${number}` : "Population model";
     const use = button("", "Use", () => attempt(() => send("use", { text: id })));
@@ -75,8 +75,8 @@ export function personStep(link) {
   $("delete").onclick = () => {
     const { name, sittings, models } = person;
     const text =
-      `Their ${plural(sittings.length, "sitting")}, with every recording and ${plural(models.length, "model")}, ` +
-      "will be erased from the disk. This cannot be undone. To keep a copy, export them first.";
+      `This erases their ${plural(sittings.length, "sitting")} and ${plural(models.length, "model")} from the disk, ` +
+      "with every recording, and cannot be undone. To keep a copy, export them first.";
     ask({ title: named("Delete ", "?"), text, verb: "Delete for good", danger: true }, () => send("delete", { text: name }));
   };
   return { enter: () => ($("person-step").ariaBusy = true) }; // until it shows this person, not the last one

@@ -19,10 +19,10 @@ export function practiceStep(link, bci) {
       recording: [mine ? "Recording" : "Another page is recording", `${done} of ${total} trials are done.`],
       paused: [unfinished ? `Paused after ${done} of ${total} trials` : `${done} trials are recorded`, `Saved in ${folder}`],
       training: [`Training on ${done + earlier} trials`, `${progress?.[0]}…`],
-      done: [outcome?.live ? "Your new model is live" : "The present model stays", `Saved in ${folder}`],
+      done: [`Your new model is ${outcome?.live ? "live" : "saved, but not live"}`, `Saved in ${folder}`],
     }[phase];
     const idle = phase !== "recording" && phase !== "training";
-    write("practice-title", earlier ? "Top up" : "Practise");
+    write("practice-title", earlier ? "Top-up" : "Practice");
     write("phase", title);
     write("detail", detail);
     write("problem", problem);

@@ -1,4 +1,4 @@
-// What the last training came to, and the service's report on the live model.
+// What the last training came to, and the service's report on the model.
 
 import { $, attempt, element, fill, plural, write } from "./dom.js";
 import { percent, tasks } from "./words.js";
@@ -11,13 +11,16 @@ export function resultStep(link) {
     const { model, calibration, replayed, player } = link.state;
     $("saved").hidden = !calibration.command;
     write("command", calibration.command);
-    write("result-calibrate", !replayed && (calibration.done ? "Practise more" : "Practise"));
+    write("result-calibrate", !replayed && (calibration.done ? "Record more" : "Practice"));
     Object.assign($("result-days"), { hidden: !player, href: `#person/${player?.id}` });
     showOutcome(calibration);
     showOffer(calibration);
-    if (shown === model) return;
-    shown = model;
-    const frame = Object.assign(element("iframe", ""), { title: "The live model's report", src: "v1/report" });
+    const declined = calibration.outcome?.live === false && calibration.outcome.file;
+    write("report-of", declined && "The report below is on the new model, which is not live.");
+    if (shown === (declined || model)) return;
+    shown = declined || model;
+    const src = ($("save-report").href = declined ? "page/trained/report" : "v1/report");
+    const frame = Object.assign(element("iframe", ""), { title: "The model's report", src });
     frame.onload = () => {
       const body = frame.contentDocument?.body;
       body?.classList.add("framed");
@@ -43,7 +46,7 @@ function showOutcome({ outcome, score }) {
   const present = population ? "Population model" : live ? "Previous model" : "Present model";
   write("outcome-title", live ? "Your new model is live" : `The ${present.toLowerCase()} stays`);
   const figures = [
-    score.trials && ["Your practice score", score.correct, score.trials],
+    score.trials && ["Practice score", score.correct, score.trials],
     comparison?.enough && ["New model", comparison.new, comparison.trials],
     comparison?.enough && [present, comparison.present, comparison.trials],
   ];
@@ -64,7 +67,7 @@ function reason({ live, comparison, new_pair: newPair }) {
   if (!comparison.enough) return `${plural(comparison.trials, "new trial")} cannot show whether the new model is worse. ${kept}`;
   const method =
     `Both models decided the same ${comparison.trials} trials without having trained on them: the new one was refitted ` +
-    "with each quarter of them held out. A gap of a few trials can be luck.";
+    "several times, with a part of them held out each time. A gap of a few trials can be luck.";
   return live ? method : `${method} ${kept}`;
 }
 
