@@ -100,7 +100,7 @@ class SampleClock(Clock):
         self._least = _Point(0.0, 0.0, math.inf)  # in this window
         self._link = 0.0  # the lag that is put down to the link
         self._drift = self._glide = 0.0  # how fast the clock drifts, and how fast the shift changes
-        self._following = self._steady = False
+        self._following = self._steady = self._stepped = False
 
     @property
     def paced(self) -> bool:
@@ -164,7 +164,9 @@ class SampleClock(Clock):
             mend = -self.shift
         self._following |= hidden >= ERROR_SECONDS
         self._anchor(self.shift + mend)
-        self._say_corrected(f"stepped {'back' if mend > 0 else 'forward'} by {_span(mend)}")
+        once = f"stepped {'back' if mend > 0 else 'forward'} by {_span(mend)}"
+        self._say_corrected("keeps stepping" if self._stepped else once)
+        self._stepped = True
         return mend
 
     def _anchor(self, shift: float) -> None:
@@ -293,8 +295,9 @@ def undo_blips(steps: Floats, within: int) -> Floats:
 def late_eeg(name: str, lag: float) -> str:
     return (
         f"{name!r} arrives {_span(lag)} after its stamps: either the link is late or its clock is behind. "
-        "A late link only delays decisions: send smaller chunks over a better link, or raise --max-age. "
-        f"A wrong clock misplaces every cue: stamp with LSL's local_clock(){_or_offset(-lag)}."
+        "A late link only delays decisions: send smaller chunks over a better link. "
+        f"A wrong clock misplaces every cue: stamp with LSL's local_clock(){_or_offset(-lag)}. "
+        "Either way, if decisions are refused as late, raise --max-age."
     )
 
 
