@@ -14,6 +14,7 @@ from bci_stream.lsl.discovery import (
     choose_markers,
     choose_successor,
     discover,
+    marker_choice,
 )
 from bci_stream.lsl.outlets import text_outlet
 
@@ -81,3 +82,12 @@ def test_staying_on_loopback_replaces_the_users_settings(tmp_path):
 
     assert sees("library.stay_on_loopback()") and not sees("pass")
     del outlet
+
+
+def test_the_marker_streams_that_were_passed_over_are_named():
+    streams = [eeg("amp"), markers("amp-markers"), markers("cues"), eeg("other"), markers("other-markers")]
+    taken = choose_markers(streams, None, "amp")
+    note = "Markers are taken from 'amp-markers', not from 'cues'. Choose another with --markers."
+    assert marker_choice(streams, None, "amp", taken) == note
+    assert marker_choice(streams, "amp-markers", "amp", taken) is None
+    assert marker_choice(streams[:2], None, "amp", taken) is None
