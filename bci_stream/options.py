@@ -100,6 +100,8 @@ class Decoding:
     confidence: float | None = None
     max_age: float = 3.0
     channels: tuple[str, ...] = ()  # those that the population model may use; none means all
+    strict: bool = False
+    any_signal: bool = False
     self_paced: Tuning | None = None  # None while self-paced mode is off
 
     def __post_init__(self) -> None:

@@ -119,7 +119,9 @@ def _summarise(recipe: Recipe, prepared: Prepared, scores: Floats, folds: int, l
     threshold = validation.chance_threshold(
         trials.labels, validation.SIGNIFICANCE if trials.pair == HANDS else PAIR_SIGNIFICANCE
     )
-    poor_signal = bool(prepared.flat) or skipped.total() > POOR_SIGNAL_SHARE * (len(trials) + skipped.total())
+    poor_signal = prepared.poor_signal or skipped.total() > POOR_SIGNAL_SHARE * (
+        len(trials) + skipped.total()
+    )
     verdict, advice = validation.judge(accuracy, threshold, len(trials), poor_signal)
     eyes = check_eyes(trials, scores, learned)
     return Summary(

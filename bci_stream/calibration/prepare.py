@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 from pydantic import ValidationError
 
+from bci_stream.calibration.electrodes import check_electrodes
 from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.recipe_file import cause_of
 from bci_stream.calibration.trials import Trials
@@ -31,7 +32,7 @@ class Prepared:
     trials: Trials
     markers: MarkerMap
     skipped: Counter[str]  # cues that the live engine would refuse, by reason
-    flat: tuple[str, ...]  # channels left out
+    poor_signal: bool  # whether a channel was left out, or the signal was no EEG
     warnings: tuple[str, ...]
     has_rest: bool  # whether any marker cues rest
 
@@ -42,13 +43,15 @@ def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -
     named = tuple(_named(recording, reading.channel_names) for recording in recordings)
     tasks = find_tasks((marker.value for each in named for marker in each.markers), reading)
     markers = answers(tasks, reading.pair)
-    channels, flat, warnings = _choose_channels(named, recipe)
+    wanted, warnings = _choose_channels(named, recipe)
+    electrodes = check_electrodes(named, wanted)
+    warnings += electrodes.warnings
     labels, given = recordings[0].channels, reading.channel_names
     if given and any(map(montage.is_electrode, labels)) and not montage.bears_names(labels, given):
         warnings.append(
             f"{recordings[0].name} has electrode labels, so --channel-names was not applied to it."
         )
-    signal = _signal(recipe, channels, min(recording.rate for recording in named))
+    signal = _signal(recipe, electrodes.kept, min(recording.rate for recording in named))
     cues, pauses = [], 0
     for run, recording in enumerate(named):
         with about(recording.name):
@@ -65,10 +68,12 @@ def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -
             warnings.append(f"{recording.name} has none of the cues ({markers}), so it adds no trials.")
         cues += found
     runs, times, classes = map(np.array, zip(*cues, strict=True))
-    trials, skipped = Trials(signal, named, runs, times, classes, pair=reading.pair).usable()
+    trials, skipped = Trials(
+        signal, named, runs, times, classes, pair=reading.pair, mending=electrodes.mending
+    ).usable()
     skipped += Counter({"the rest was too near a hand's cue to be a trial": pauses})
     _check_counts(trials, skipped)
-    return Prepared(trials, markers, skipped, flat, tuple(warnings), bool(tasks[REST]))
+    return Prepared(trials, markers, skipped, electrodes.poor, tuple(warnings), bool(tasks[REST]))
 
 
 def check_distinct(recordings: Sequence[Recording]) -> None:
@@ -102,10 +107,8 @@ def _pauses(recording: Recording, tasks: TaskMarkers, signal: Signal) -> set[Mar
     }
 
 
-def _choose_channels(
-    recordings: Sequence[Recording], recipe: Recipe
-) -> tuple[tuple[str, ...], tuple[str, ...], list[str]]:
-    """The channels to use, the flat ones left out, and what to tell the user."""
+def _choose_channels(recordings: Sequence[Recording], recipe: Recipe) -> tuple[list[str], list[str]]:
+    """The channels that the recipe asks for, and what to tell the user."""
     names, warnings = [name for name in recordings[0].channels if name], list[str]()
     if isinstance(recipe.channels, tuple):
         with about(recordings[0].name):
@@ -123,18 +126,7 @@ def _choose_channels(
                 "No channels are labelled as lying over the motor cortex (C3, C4, ...), so all EEG channels "
                 "are used. If the source has no labels, give them with --channel-names."
             )
-    dead = np.zeros(len(wanted))
-    for recording in recordings:
-        with about(recording.name):
-            picks = montage.find_channels(wanted, recording.channels)
-        probes = recording.samples[:: round(recording.rate / 4), picks]
-        dead += ((probes[1:] == probes[:-1]) | ~np.isfinite(probes[1:])).sum(axis=0) / max(len(probes) - 1, 1)
-    flat = tuple(name for name, share in zip(wanted, dead / len(recordings), strict=True) if share > 0.5)
-    if len(flat) == len(wanted):
-        raise InputError("No EEG channel carries a signal: all are flat or NaN. Check the electrodes.")
-    if flat:
-        warnings.append(f"Left out because they are mostly flat, railed or NaN: {', '.join(flat)}.")
-    return tuple(name for name in wanted if name not in flat), flat, warnings
+    return wanted, warnings
 
 
 def _signal(recipe: Recipe, channels: tuple[str, ...], source_rate: float) -> Signal:

@@ -100,7 +100,7 @@ def _examples(
     for run, recording in enumerate(recordings):
         if periods[run]:  # with no cues, nothing says that the person rested
             slider = Slider(signal, recording.channels, recording.rate, stride=LOOKS_PER_SECOND // 2)
-            for time, content, update in slider.push(recording.samples, recording.stamps):
+            for time, content, update, *_ in slider.push(recording.samples, recording.stamps):
                 if not isinstance(content, str):
                     yield Example(run, time, content, update, label_at(time, periods[run]))
 

@@ -13,6 +13,7 @@ from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Bools, Floats, Ints
 from bci_stream.engine.chunks import slices
 from bci_stream.engine.frontend import Frontend
+from bci_stream.engine.mending import Mending
 from bci_stream.engine.schedule import Cue, Outcome, Schedule
 from bci_stream.options import HANDS, Pair
 from bci_stream.sources.recording import Recording
@@ -29,6 +30,7 @@ class Trials:
     labels: Ints  # (trials,): 0 left, 1 right
     held_out: tuple[tuple[int, float], ...] = field(default=())  # (run, time) of the trials indexed away
     pair: Pair = HANDS  # the tasks that the labels stand for
+    mending: Mending = field(default_factory=Mending)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -52,11 +54,11 @@ class Trials:
     @cached_property
     def epochs(self) -> Floats:
         """(trials, bands, channels, samples). A window that reaches outside its recording is all zeros."""
-        return self._cut(strict=False)[0]
+        return self._cut(refuse=False)[0]
 
     def usable(self) -> tuple["Trials", Counter[str]]:
         """The trials that the live engine would decode, and how many it would refuse for each reason."""
-        epochs, reasons = self._cut(strict=True)
+        epochs, reasons = self._cut(refuse=True)
         whole = replace(self)
         whole.__dict__["epochs"] = epochs
         refused = Counter(reason.partition(" (")[0] for reason in reasons if reason)
@@ -68,30 +70,30 @@ class Trials:
         With `hide`, the session observes no signal from a held-out trial.
         """
         scores = np.full(len(self), np.nan)
-        for outcome in self._play(session, strict=False, hide=hide):
+        for outcome in self._play(session, refuse=False, hide=hide):
             scores[outcome.cue.id] = np.nan if outcome.score is None else outcome.score
         return scores
 
-    def _cut(self, strict: bool) -> tuple[Floats, list[str | None]]:
+    def _cut(self, refuse: bool) -> tuple[Floats, list[str | None]]:
         epochs = np.zeros((len(self), *self.signal.shape), np.float32)
         reasons: list[str | None] = ["the recording ended first"] * len(self)
-        for cue, _, _, _, reason in self._play(_Idle(), strict, hide=False):
+        for cue, _, _, _, reason in self._play(_Idle(), refuse, hide=False):
             reasons[cue.id] = reason
             if cue.work and not reason:
                 epochs[cue.id] = cue.work[1]
         return epochs, reasons
 
-    def _play(self, session: Session, strict: bool, hide: bool) -> Iterator[Outcome]:
+    def _play(self, session: Session, refuse: bool, hide: bool) -> Iterator[Outcome]:
         for run in np.unique(self.runs):
             recording, length = self.recordings[run], self.signal.window[1]
             unseen = [(time, time + length) for other, time in self.held_out if hide and other == run]
             cues = [Cue(int(index), float(self.times[index])) for index in np.flatnonzero(self.runs == run)]
-            frontend, schedule = Frontend(self.signal, recording.channels, recording.rate), None
+            frontend, schedule = Frontend(self.signal, recording.channels, recording.rate, self.mending), None
             for part, clock_reset in slices(recording.stamps, frontend.timeline):
                 if clock_reset:
-                    frontend = Frontend(self.signal, recording.channels, recording.rate)
+                    frontend = Frontend(self.signal, recording.channels, recording.rate, self.mending)
                 if clock_reset or schedule is None:
-                    schedule = Schedule(frontend, session, unseen=unseen, strict=strict)
+                    schedule = Schedule(frontend, session, unseen=unseen, refuse=refuse)
                     schedule.cues = cues = [cue for cue in cues if cue.anchor is None]
                 frontend.write(
                     np.ascontiguousarray(recording.samples[part], np.float64), recording.stamps[part]

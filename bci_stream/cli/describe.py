@@ -90,4 +90,6 @@ def decision_line(decision: Decision, truth: str | None) -> str:
     else:
         text = f"{decision.label:<5} {getattr(decision.probabilities, decision.label):4.0%}"
     verdict = f"  cued {truth:<5}  {'correct' if decision.label == truth else 'wrong'}" if truth else ""
-    return f"cue {decision.cue_id:>3}  {text}{verdict}"
+    more = f"; {len(decision.mended) - 2} more" if len(decision.mended) > 2 else ""
+    mended = f"  ({'; '.join(decision.mended[:2])}{more})" if decision.mended else ""
+    return f"cue {decision.cue_id:>3}  {text}{verdict}{mended}"

@@ -66,6 +66,12 @@ DECODING = _group(
     adapt=(bool, None, "Follow the signal's drift, without labels."),
     learn=(bool, None, "After each decision, learn from the hand its marker names."),
     confidence=(float, "P", "Decide early once a hand is this probable."),
+    strict=(
+        bool,
+        None,
+        "Mend nothing: refuse a trial with a dead channel, lost samples or a large artefact.",
+    ),
+    any_signal=(bool, None, "Decide even on noise or a test signal, to try a set-up."),
 )
 LIVE_DECODING = _group(
     "Decoding",

@@ -29,13 +29,14 @@ def run(
     from bci_stream.cli.warnings import warn_if_seen
     from bci_stream.decoding.default.population import population_model
     from bci_stream.decoding.model import load_model
+    from bci_stream.engine.mending import Mending
     from bci_stream.engine.predict import learn_from, predict_recordings
     from bci_stream.engine.self_paced_scoring import predict_self_paced
     from bci_stream.recordings.read import open_all
     from bci_stream.sources.columns import for_model
     from bci_stream.sources.montage import name_channels
 
-    if decoding.self_paced and decoding != Decoding(self_paced=decoding.self_paced):
+    if decoding.self_paced and (decoding.learn or decoding.confidence or not decoding.adapt):
         raise InputError(
             "--learn, --no-adapt and --confidence are for cued trials. Drop them or --self-paced."
         )
@@ -51,7 +52,10 @@ def run(
     check_learning(loaded, decoding, save_model, files, overwrite)
     recordings = (warn_if_seen(loaded, each) for each in opened)
     if decoding.self_paced:
-        say_runs(predict_self_paced(loaded, recordings, reading, decoding.self_paced), json)
+        say_runs(
+            predict_self_paced(loaded, recordings, reading, decoding.self_paced, Mending.asked(decoding)),
+            json,
+        )
         return
     if save_model:
         predictions, learned = learn_from(loaded, recordings, reading, decoding)

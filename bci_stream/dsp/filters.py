@@ -8,23 +8,13 @@ from bci_stream.dsp.kernels import compiled
 
 
 @compiled()
-def _filter(samples: Floats, mixing: Floats | None, sections: Floats, state: Floats) -> Floats:
+def _filter(samples: Floats, sections: Floats, state: Floats, out: Floats) -> None:
     count, channels = samples.shape
-    out = np.empty((count, len(sections), channels))
-    mixed = np.empty(channels)
     for n in range(count):
-        # Plain loops, not BLAS, whose rounding would depend on the chunk's size.
-        for c in range(channels):
-            mixed[c] = samples[n, c] if mixing is None else 0.0
-        if mixing is not None:
-            for source in range(channels):
-                value, weights = samples[n, source], mixing[source]
-                for c in range(channels):
-                    mixed[c] += value * weights[c]
         for band in range(len(sections)):
             row = out[n, band]
             for c in range(channels):
-                row[c] = mixed[c]
+                row[c] = samples[n, c]
             for s in range(sections.shape[1]):
                 b0, b1, b2, _, a1, a2 = sections[band, s]
                 near, far = state[band, s, 0], state[band, s, 1]
@@ -34,17 +24,17 @@ def _filter(samples: Floats, mixing: Floats | None, sections: Floats, state: Flo
                     near[c] = b1 * x - a1 * y + far[c]
                     far[c] = b2 * x - a2 * y
                     row[c] = y
-    return out
 
 
 class FilterBank:
-    """Mixes channels and band-passes them. The output is the same however the input is cut into chunks."""
+    """Band-passes each channel. The output is the same however the input is cut into chunks."""
 
-    def __init__(self, bands: Bands, rate: float, order: int, mixing: Floats) -> None:
+    def __init__(self, bands: Bands, rate: float, order: int, channels: int) -> None:
         self._sections = design(bands, rate, order)
-        self._mixing = None if np.array_equal(mixing, np.eye(len(mixing))) else np.ascontiguousarray(mixing.T)
-        self._state = np.zeros((*self._sections.shape[:2], 2, len(mixing)))
+        self._state = np.zeros((*self._sections.shape[:2], 2, channels))
 
     def __call__(self, samples: Floats) -> Floats:
         """(samples, channels) to (samples, bands, channels)."""
-        return _filter(samples, self._mixing, self._sections, self._state)
+        out = np.empty((len(samples), len(self._sections), samples.shape[1]))
+        _filter(samples, self._sections, self._state, out)
+        return out

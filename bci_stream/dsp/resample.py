@@ -63,3 +63,7 @@ class Resampler:
     def source_of(self, output: int) -> int:
         """The last source sample that an output sample needs."""
         return output * self.down // self.up
+
+    def made_by(self, source_count: int) -> int:
+        """How many output samples need no more than so many source samples."""
+        return (source_count - 1) * self.up // self.down + 1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bci_stream.dsp.arrays import Floats
-from bci_stream.engine.frontend import SLICE_SECONDS
+from bci_stream.dsp.watch import SLICE_SECONDS
 from bci_stream.errors import InputError
 from bci_stream.sources.timeline import CLOCK_RESET_SECONDS, Timeline
 

@@ -12,6 +12,7 @@ from bci_stream.decoding.model import Model
 from bci_stream.engine.chunks import as_chunk, slices
 from bci_stream.engine.events import Decision, Probabilities, Progress
 from bci_stream.engine.frontend import Frontend
+from bci_stream.engine.mending import Mending
 from bci_stream.engine.schedule import Cue, Outcome, Schedule
 from bci_stream.errors import InputError
 from bci_stream.limits import MAX_PENDING_CUES
@@ -30,6 +31,8 @@ class Engine:
     progress: also give `Progress` events during each trial.
     confidence: decide as soon as one hand's probability reaches this.
     marker_offset: seconds added to each cue's time, where the EEG lags its markers.
+    strict: mend nothing, and refuse a trial with a dead channel, lost samples or a large artefact.
+    any_signal: decide even when there is no brain in the signal, as when testing with noise.
     """
 
     def __init__(
@@ -42,9 +45,11 @@ class Engine:
         progress: bool = False,
         confidence: float | None = None,
         marker_offset: float = 0.0,
+        strict: bool = False,
+        any_signal: bool = False,
     ) -> None:
         Reading(marker_offset=marker_offset), Decoding(confidence=confidence)  # each checks its values
-        self.model = model
+        self.model, self._mending = model, Mending(strict, any_signal, model)
         self._progress, self._offset = progress, marker_offset
         self._enough = math.log(confidence / (1 - confidence)) / model.scale if confidence else math.inf
         self._session = model.decoder.start(model.signal, adapt)
@@ -125,6 +130,11 @@ class Engine:
         return self._frontend.bad_channels()
 
     @property
+    def unusable(self) -> str | None:
+        """Why the last second could not be decoded, if so."""
+        return self._frontend.unusable()
+
+    @property
     def effective_rate(self) -> float | None:
         """The source's true rate by its stamps, once a few seconds are in."""
         return self._frontend.timeline.effective_rate()
@@ -135,7 +145,8 @@ class Engine:
         return self._schedule.samples_until_due()
 
     def _begin(self, labels: Sequence[str], rate: float) -> None:
-        self._frontend = Frontend(self.model.signal, name_channels(labels, self.model.channel_names), rate)
+        names = name_channels(labels, self.model.channel_names)
+        self._frontend = Frontend(self.model.signal, names, rate, self._mending)
         self._labels = tuple(labels)
         self._schedule = Schedule(self._frontend, self._session, self._enough)
 
@@ -152,7 +163,7 @@ class Engine:
         if not outcome.final:
             elapsed = (signal.first_sample + cue.filled) / signal.rate
             return Progress(seq=self._seq, cue_id=cue.id, elapsed=elapsed, probabilities=probabilities)
-        if cue.work and cue.filled == signal.shape[2]:
+        if cue.work and cue.filled == signal.shape[2] and cue.tally.teaches:
             self._decided[cue.id] = cue.work[0]
             if len(self._decided) > TEACHABLE_TRIALS:
                 self._decided.popitem(last=False)
@@ -164,6 +175,7 @@ class Engine:
             cue_time=cue.time - self._offset,
             window_end=outcome.stamp,
             reason=None,
+            mended=list(cue.tally.mended),
         )
 
     def _refuse(self, cue: Cue, reason: str) -> Decision:
@@ -190,4 +202,6 @@ def start_engine(
         progress=progress,
         confidence=decoding.confidence,
         marker_offset=reading.marker_offset,
+        strict=decoding.strict,
+        any_signal=decoding.any_signal,
     )

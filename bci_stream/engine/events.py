@@ -44,6 +44,7 @@ class Decision(Event):
     cue_time: float
     window_end: float | None = Field(description="The stamp of the last sample used.")
     reason: str | None = Field(description="Why there is no label.")
+    mended: list[str] = Field([], description="What was wrong with the signal, and was decoded around.")
     replayed: bool = Field(False, description="Sent again after a reconnection: history, not a command.")
 
     @classmethod

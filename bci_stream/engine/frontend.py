@@ -1,23 +1,28 @@
-"""The one signal path: raw samples in, recent filtered signal out."""
+"""The one signal path: raw samples in, recent filtered and mended signal out."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from bci_stream.decoding.signal import Signal
-from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.arrays import Bools, Floats
+from bci_stream.dsp.faults import Fault
 from bci_stream.dsp.filters import FilterBank
-from bci_stream.dsp.guard import Guard
-from bci_stream.dsp.resample import Resampler
+from bci_stream.dsp.rebuild import Filler
 from bci_stream.dsp.ring import Ring
+from bci_stream.dsp.watch import SLICE_SECONDS, Verdict, Watch
+from bci_stream.engine.coverage import Coverage
+from bci_stream.engine.mending import Mending
 from bci_stream.errors import InputError
 from bci_stream.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
 from bci_stream.sources.montage import find_channels
 from bci_stream.sources.timeline import Timeline
 
 LATE_SECONDS = 15  # how long after its window a cue can still be cut from the buffer
-SLICE_SECONDS = 2  # the most that one `write` may take
+NO_BRAIN = "there is no brain in the signal"
 
 
 def check_source(channels: int, rate: float) -> None:
@@ -29,50 +34,121 @@ def check_source(channels: int, rate: float) -> None:
         raise InputError(f"The EEG has {channels} channels. Use {MAX_CHANNELS} at most.")
 
 
+class Stretch(NamedTuple):
+    """Some filtered signal, and how far it can be trusted."""
+
+    signal: Floats  # (bands, channels, samples), valid until the next write
+    trust: float = 1.0  # the share of its evidence that is real, by which log odds are multiplied
+    mended: tuple[str, ...] = ()
+    reason: str | None = None  # why it is unusable
+
+
 class Frontend:
     """One unbroken stretch of a source. Samples are numbered at the signal's rate unless called source."""
 
-    def __init__(self, signal: Signal, names: Sequence[str], rate: float) -> None:
+    def __init__(
+        self, signal: Signal, names: Sequence[str], rate: float, mending: Mending | None = None
+    ) -> None:
         check_source(len(names), rate)
         if (top := max(high for _, high in signal.bands)) >= rate / 2:
             raise InputError(
                 f"The EEG is sampled at {rate:g} Hz, too slow for a band up to {top:g} Hz. "
                 "Raise the amplifier's rate, or calibrate with lower bands."
             )
-        self.signal = signal
+        self.signal, self.mending = signal, (mending := mending or Mending())
+        self._coverage = Coverage(signal.channels)
+        picks = find_channels(signal.channels, names) if mending.strict else self._coverage.find(names)
         seconds = signal.window[1] + LATE_SECONDS + SLICE_SECONDS
-        capacity = math.ceil((seconds + 1) * rate)
-        self.timeline = Timeline(rate, capacity)
-        self.resampler = Resampler(rate, signal.rate, len(signal.channels))
+        self.timeline = Timeline(rate, math.ceil((seconds + 1) * rate))
+        self.watch = Watch(picks, rate, signal.rate, seconds, needs_brain=not mending.any_signal)
+        self.resampler = self.watch.resampler
         self.filtered = Ring(math.ceil(seconds * signal.rate), signal.shape[:2], np.float32)
-        self._guard = Guard(find_channels(signal.channels, names), rate, capacity)
-        self._filters = FilterBank(signal.bands, signal.rate, signal.order, signal.mixing)
+        self._filters = FilterBank(signal.bands, signal.rate, signal.order, len(picks))
+        self._filler = Filler(signal.bands, signal.rate, signal.order)
+        self._mixes = not np.array_equal(signal.mixing, np.eye(len(picks)))
+        first = mending.covariance(signal, self._coverage)
+        self._covariances = deque([first], maxlen=math.ceil(seconds) + 2)  # after each of the last blocks
+        self._blocks = 0
 
     def write(self, samples: Floats, stamps: Floats) -> None:
         """Take contiguous float64 (samples, source channels)."""
         self.timeline.write(stamps)
-        self.filtered.write(self._filters(self.resampler(self._guard(samples))))
+        held, verdicts = self.watch.write(samples)
+        self.filtered.write(self._filters(held))
+        for verdict in verdicts:
+            start, covariance = self._blocks * self.watch.block, self._covariances[-1]
+            if not self.mending.strict and not self._spoilt(verdict):
+                covariance = covariance.moved(self._read(start, start + self.watch.block), verdict.useless)
+            self._covariances.append(covariance)
+            self._blocks += 1
 
-    def read(self, start: int, stop: int) -> Floats:
-        """(bands, channels, samples), valid until the next write."""
-        return self.filtered.read(start, stop).transpose(1, 2, 0)
+    def read(self, start: int, stop: int) -> Stretch:
+        """The signal between these samples, mended. Where that cannot be done, it is neutral noise."""
+        signals, verdict = self._read(start, stop), self.watch.judge(start, stop)
+        if self.mending.strict:
+            return Stretch(self._mixed(signals), reason=self._refusal(verdict))
+        if reason := self._spoilt(verdict):
+            signals = self._rebuilt(signals, np.ones(signals.shape[1], bool), start, stop)
+            return Stretch(self._mixed(signals), 0.0, (), reason)
+        if not verdict.faults.any():
+            return Stretch(self._mixed(signals))
+        if (bad := verdict.useless).any():
+            signals = self._rebuilt(signals, bad, start, stop)
+        trust = self._coverage.left(bad) * (1 - verdict.held)
+        return Stretch(self._mixed(signals), trust, self._repairs(verdict))
 
     def stamp(self, sample: int) -> float:
         """The stamp of the last source sample that went into this one."""
         return self.timeline.stamp(self.resampler.source_of(sample))
 
-    def fault(self, start: int, stop: int) -> str | None:
-        """What was wrong with a channel between these samples."""
-        found = self._guard.fault(*self._source_span(start, stop))
-        return found and f"channel {self.signal.channels[found[0]]} {found[1]}"
-
-    def loss(self, start: int, stop: int) -> str | None:
-        lost = self.timeline.lost(*self._source_span(start, stop))
-        return f"samples were lost ({lost:.1f} s)" if lost else None
+    def lost(self, start: int, stop: int) -> float:
+        """The seconds of signal that never came between these samples."""
+        return self.timeline.lost(*self.watch.source_span(start, stop))
 
     def bad_channels(self) -> dict[str, str]:
         """What was wrong with each channel in the last second."""
-        return {self.signal.channels[index]: fault for index, fault in self._guard.recent_faults().items()}
+        faults = self.watch.latest().faults
+        return {self.signal.channels[c]: Fault(faults[c]).phrase for c in np.flatnonzero(faults)}
 
-    def _source_span(self, start: int, stop: int) -> tuple[int, int]:
-        return self.resampler.source_of(start), self.resampler.source_of(stop - 1) + 1
+    def unusable(self) -> str | None:
+        """Why the last second could not be decoded, if so."""
+        verdict = self.watch.latest()
+        return self._refusal(verdict) if self.mending.strict else self._spoilt(verdict)
+
+    def _read(self, start: int, stop: int) -> Floats:
+        return self.filtered.read(start, stop).transpose(1, 2, 0)
+
+    def _mixed(self, signals: Floats) -> Floats:
+        return (self.signal.mixing @ signals if self._mixes else signals).astype(np.float32, copy=False)
+
+    def _rebuilt(self, signals: Floats, bad: Bools, start: int, stop: int) -> Floats:
+        covariance = self._covariances[stop // self.watch.block - self._blocks - 1]
+        return covariance.rebuild(signals, bad, self._filler(bad, start, stop))
+
+    def _spoilt(self, verdict: Verdict) -> str | None:
+        """Why a stretch cannot be mended."""
+        if verdict.no_brain:
+            return f"{NO_BRAIN}: {verdict.no_brain}"
+        if (bad := verdict.useless).any() and (lack := self._coverage.lacks(bad)):
+            return f"{lack}: {self._worst(verdict)}"
+        return "most channels have an artefact, as from a movement" if verdict.loud else None
+
+    def _refusal(self, verdict: Verdict) -> str | None:
+        """Why a stretch is unusable when nothing is to be mended."""
+        if ((verdict.faults >= Fault.ARTEFACT) | (verdict.faults == Fault.INTERRUPTED)).any():
+            return self._worst(verdict)
+        return verdict.no_brain and f"{NO_BRAIN}: {verdict.no_brain}"
+
+    def _worst(self, verdict: Verdict) -> str:
+        faults = np.where(verdict.faults == Fault.INTERRUPTED, int(Fault.INVALID), verdict.faults)
+        return f"channel {self.signal.channels[faults.argmax()]} {Fault(faults.max()).phrase}"
+
+    def _repairs(self, verdict: Verdict) -> tuple[str, ...]:
+        repairs = []
+        for channel in np.flatnonzero(verdict.faults):
+            name, fault = self.signal.channels[channel], Fault(verdict.faults[channel])
+            if fault >= Fault.NOISY:
+                repairs.append(f"rebuilt {name}, which {fault.phrase}")
+            elif fault == Fault.MAINS:
+                repairs.append(f"filtered {name}, which {fault.phrase}")
+        return (*repairs, "bridged invalid samples (NaN)") if verdict.held else tuple(repairs)

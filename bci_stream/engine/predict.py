@@ -45,15 +45,18 @@ def predict(
     confidence: float | None = None,
     marker_offset: float = 0.0,
     rest: str | None = None,
+    strict: bool = False,
+    any_signal: bool = False,
 ) -> list[Prediction]:
     """One prediction for each cue of the files, in order, exactly as the live service would decide.
 
     `left`, `right` and `rest` replace the model's markers for those tasks. With `learn`, each cue's true
-    class is taught to the decoder after its decision.
+    class is taught to the decoder after its decision. `strict` and `any_signal` are as for `Engine`.
     """
     reading = Reading(left=left, right=right, rest=rest, marker_offset=marker_offset)
     reading = for_model(reading, model.markers, model.channel_names)
-    return predict_recordings(model, open_all(files, reading), reading, Decoding(adapt, learn, confidence))
+    decoding = Decoding(adapt, learn, confidence, strict=strict, any_signal=any_signal)
+    return predict_recordings(model, open_all(files, reading), reading, decoding)
 
 
 def predict_recordings(

@@ -10,6 +10,7 @@ from bci_stream.decoding.centring import PowerCentre
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.self_paced import SelfPaced, window_features
 from bci_stream.dsp.arrays import Floats
+from bci_stream.engine.mending import Mending
 from bci_stream.engine.sliding import Window
 from bci_stream.engine.uncued import Uncued, UncuedEngine
 from bci_stream.errors import InputError
@@ -32,6 +33,7 @@ class Control(Uncued):
     probabilities: ControlProbabilities | None = Field(description="Smoothed. Null if the EEG is unusable.")
     state: State = Field(description="The command that is held. Rest if the EEG is unusable.")
     reason: str | None = Field(description="Why there are no probabilities.")
+    mended: list[str] = Field([], description="What was wrong with the signal, and was decoded around.")
 
 
 class Command(Uncued):
@@ -95,10 +97,11 @@ class SelfPacedEngine(UncuedEngine[Control | Command]):
         channels: Sequence[str] | None = None,
         rate: float | None = None,
         tuning: Tuning | None = None,
+        mending: Mending | None = None,
     ) -> None:
         self._tuning, self._decoder = tuning or Tuning(), self_paced_of(model)
         self._centre = PowerCentre(self._decoder.reference)
-        super().__init__(model, self._decoder.signal, channels, rate)
+        super().__init__(model, self._decoder.signal, channels, rate, mending)
 
     def interrupt(self, time: float, reason: str) -> Control:
         """Release any command, and say why."""
@@ -116,10 +119,19 @@ class SelfPacedEngine(UncuedEngine[Control | Command]):
         )
         if isinstance(features, str):
             return [self.interrupt(time, features)]
-        label = self._trigger.advance(self._decoder.probabilities(features))
+        probabilities = self._decoder.probabilities(features)
+        probabilities[:2] += (1 - window.trust) * (probabilities[:2].mean() - probabilities[:2])
+        label = self._trigger.advance(probabilities)
         left, right, rest = self._trigger.smoothed
         shares, state = ControlProbabilities(left=left, right=right, rest=rest), self._trigger.state
-        control = Control(seq=self._next(), time=time, probabilities=shares, state=state, reason=None)
+        control = Control(
+            seq=self._next(),
+            time=time,
+            probabilities=shares,
+            state=state,
+            reason=None,
+            mended=list(window.mended),
+        )
         if label is None:
             return [control]
         return [control, Command(seq=self._next(), time=time, label=label, probability=max(left, right))]

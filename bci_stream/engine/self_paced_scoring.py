@@ -8,6 +8,7 @@ import numpy as np
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.self_paced import SelfPacedScore
 from bci_stream.dsp.arrays import Floats
+from bci_stream.engine.mending import Mending
 from bci_stream.engine.self_paced import Command, Control, SelfPacedEngine
 from bci_stream.errors import InputError, about
 from bci_stream.options import Reading, Tuning
@@ -98,10 +99,14 @@ def score_commands(
 
 
 def predict_self_paced(
-    model: Model, recordings: Iterable[Recording], reading: Reading, tuning: Tuning
+    model: Model,
+    recordings: Iterable[Recording],
+    reading: Reading,
+    tuning: Tuning,
+    mending: Mending | None = None,
 ) -> Iterator[SelfPacedRun]:
     """Each recording's events, exactly as the live service would send them. Markers only serve the score."""
-    engine = SelfPacedEngine(model, tuning=tuning)
+    engine = SelfPacedEngine(model, tuning=tuning, mending=mending)
     for recording in recordings:
         with about(recording.name):
             engine.restart(recording.channels, recording.rate)

@@ -13,19 +13,33 @@ from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.chunks import as_chunk, slices
 from bci_stream.engine.frontend import Frontend
-from bci_stream.engine.schedule import RINGING_SECONDS
+from bci_stream.engine.mending import Mending
+from bci_stream.engine.tally import bridged_in_words, loss_in_words
+
+SETTLING_SECONDS = 0.5  # for the filters
+LONGEST_GAP_SECONDS = 0.5  # that is bridged
 
 
 class Window(NamedTuple):
     time: float  # the stamp of its last sample
     content: Floats | str  # its covariance, or why it cannot be used
     update: bool  # whether it is one of those that move the centre
+    trust: float = 1.0  # the share of its evidence that is real, by which log odds are multiplied
+    mended: tuple[str, ...] = ()
 
 
 class Slider:
     """Looks at every `stride`-th window, which must divide `LOOKS_PER_SECOND`."""
 
-    def __init__(self, signal: Signal, names: Sequence[str], rate: float, stride: int = 1) -> None:
+    def __init__(
+        self,
+        signal: Signal,
+        names: Sequence[str],
+        rate: float,
+        stride: int = 1,
+        mending: Mending | None = None,
+    ) -> None:
+        self._mending = mending
         self._signal, self._names, self._rate, self._stride = signal, names, rate, stride
         self.step = int(signal.rate / LOOKS_PER_SECOND)  # samples
         self._begin()
@@ -40,14 +54,20 @@ class Slider:
             while (stop := self._number * self.step) <= self._frontend.filtered.count:
                 update = self._number % LOOKS_PER_SECOND == 0
                 self._number += self._stride
-                yield Window(self._frontend.stamp(stop - 1), self._read(stop), update)
+                yield self._read(stop, update)
 
     def _begin(self) -> None:
-        self._frontend, self._number = Frontend(self._signal, self._names, self._rate), self._stride
+        self._frontend = Frontend(self._signal, self._names, self._rate, self._mending)
+        self._number = self._stride
 
-    def _read(self, stop: int) -> Floats | str:
-        frontend, start = self._frontend, stop - self._signal.shape[2]
-        if (spoilt_from := start - round(RINGING_SECONDS * self._signal.rate)) < 0:
-            return SETTLING
-        reason = frontend.fault(spoilt_from, stop) or frontend.loss(spoilt_from, stop)
-        return reason or covariance(frontend.read(start, stop))
+    def _read(self, stop: int, update: bool) -> Window:
+        frontend, start, time = self._frontend, stop - self._signal.shape[2], self._frontend.stamp(stop - 1)
+        if (earliest := start - round(SETTLING_SECONDS * self._signal.rate)) < 0:
+            return Window(time, SETTLING, update)
+        stretch, lost = frontend.read(start, stop), frontend.lost(earliest, stop)
+        if stretch.reason:
+            return Window(time, stretch.reason, update)
+        if lost and (frontend.mending.strict or lost > LONGEST_GAP_SECONDS):
+            return Window(time, loss_in_words(lost), update)
+        mended = (*stretch.mended, bridged_in_words(lost)) if lost else stretch.mended
+        return Window(time, covariance(stretch.signal), update, stretch.trust, mended)

@@ -10,6 +10,7 @@ from pydantic import Field
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.steering import SteeringDecoder
 from bci_stream.dsp.arrays import Floats
+from bci_stream.engine.mending import Mending
 from bci_stream.engine.sliding import Window
 from bci_stream.engine.uncued import Uncued, UncuedEngine
 
@@ -24,6 +25,7 @@ class Steering(Uncued):
         ge=-1, le=1, description="From -1 (left) to 1 (right). Null if the EEG is unusable."
     )
     reason: str | None = Field(description="Why there is no value.")
+    mended: list[str] = Field([], description="What was wrong with the signal, and was decoded around.")
 
 
 class SteeringEngine(UncuedEngine[Steering]):
@@ -38,10 +40,11 @@ class SteeringEngine(UncuedEngine[Steering]):
         channels: Sequence[str] | None = None,
         rate: float | None = None,
         adapt: bool = True,
+        mending: Mending | None = None,
     ) -> None:
         self._decoder, self._adapt = SteeringDecoder.of(model), adapt
         self._centre = self._decoder.centre
-        super().__init__(model, self._decoder.signal, channels, rate)
+        super().__init__(model, self._decoder.signal, channels, rate, mending)
 
     def interrupt(self, time: float, reason: str) -> Steering:
         self._smoothed, self._block = 0.0, []
@@ -56,10 +59,11 @@ class SteeringEngine(UncuedEngine[Steering]):
         if isinstance(window.content, str):
             return [self.interrupt(window.time, window.content)]
         covariance = self._decoder.picked(window.content)
-        score = self._decoder.score(covariance, self._centre)
+        score = window.trust * self._decoder.score(covariance, self._centre)
         self._smoothed = score + self._keep * (self._smoothed - score)
         if self._adapt:
             self._block.append(covariance)
             if window.update:
                 self._centre, self._block = self._centre.moved(np.mean(self._block, axis=0)), []
-        return [Steering(seq=self._next(), time=window.time, value=math.tanh(self._smoothed), reason=None)]
+        value, mended = math.tanh(self._smoothed), list(window.mended)
+        return [Steering(seq=self._next(), time=window.time, value=value, reason=None, mended=mended)]

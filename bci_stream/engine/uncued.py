@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar, Generic, TypeVar
 
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from pydantic import Field
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.signal import Signal
 from bci_stream.engine.events import Event
+from bci_stream.engine.mending import Mending
 from bci_stream.engine.sliding import Slider, Window
 from bci_stream.sources.montage import name_channels
 
@@ -35,15 +37,21 @@ class UncuedEngine(ABC, Generic[Output]):
     stride: ClassVar[int] = 1
 
     def __init__(
-        self, model: Model, signal: Signal, channels: Sequence[str] | None, rate: float | None
+        self,
+        model: Model,
+        signal: Signal,
+        channels: Sequence[str] | None,
+        rate: float | None,
+        mending: Mending | None,
     ) -> None:
+        self._mending = replace(mending or Mending(), model=model)
         self.model, self._signal, self._seq = model, signal, 0
         self.restart(model.signal.channels if channels is None else channels, rate or model.signal.rate)
 
     def restart(self, channels: Sequence[str], rate: float) -> None:
         """Begin a new recording or connection. The centre carries over; the evidence does not."""
         self._slider = Slider(
-            self._signal, name_channels(channels, self.model.channel_names), rate, self.stride
+            self._signal, name_channels(channels, self.model.channel_names), rate, self.stride, self._mending
         )
         self._begin(self.stride * self._slider.step / self._signal.rate)
 

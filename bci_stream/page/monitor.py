@@ -1,6 +1,5 @@
 """Live traces and signal quality for one watching page."""
 
-import statistics
 from collections import deque
 from typing import Any
 
@@ -9,17 +8,26 @@ from numpy.typing import NDArray
 
 from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.faults import Fault
 from bci_stream.dsp.filters import FilterBank
-from bci_stream.dsp.quality import Quality, assess
+from bci_stream.dsp.survey import watch_for
+from bci_stream.dsp.watch import SLICE_SECONDS, Verdict
 from bci_stream.lsl.acquisition import Source
 from bci_stream.service.listener import Listener
 
 TRACE_BAND = (1.0, 30.0)
 TRACE_RATE = 80.0  # or a little more
-QUALITY_SECONDS = 3.0
-QUALITY_EVERY_SECONDS = 1.0
-VOTES = 3  # a channel gets the commonest word of this many assessments, so that the map does not flicker
+SHOWN_SECONDS = 3  # a fault stays on the map this long, so that the map does not flicker
 KEPT_CHUNKS = 64
+WORDS = {
+    Fault.MAINS: "mains",
+    Fault.BRIDGED: "bridged",
+    Fault.NOISY: "noisy",
+    Fault.ARTEFACT: "noisy",
+    Fault.INVALID: "flat",
+    Fault.FLAT: "flat",
+    Fault.RAILED: "railed",
+}
 
 
 class Monitor(Listener):
@@ -31,12 +39,12 @@ class Monitor(Listener):
     def __init__(self, source: Source, picks: list[int]) -> None:
         self._source, self._picks, self._current = source, picks, False
         self._chunks: deque[NDArray[Any]] = deque(maxlen=KEPT_CHUNKS)
-        self._filter = FilterBank([TRACE_BAND], source.rate, 2, np.eye(len(picks)))
+        self._filter = FilterBank([TRACE_BAND], source.rate, 2, len(picks))
         self._step = max(int(source.rate / TRACE_RATE), 1)
         self._offset: Floats | None = None
-        self._recent: list[Floats] = []
-        self._votes: deque[list[Quality]] = deque(maxlen=VOTES)
-        self._count = self._assessed = 0
+        self._watch = watch_for(range(len(picks)), source.rate)
+        self._verdicts: deque[Verdict] = deque(maxlen=SHOWN_SECONDS)
+        self._count = self._unreported = 0
 
     def begin(self, source: Source, model: Model | None) -> None:
         self._current = source == self._source
@@ -57,18 +65,24 @@ class Monitor(Listener):
         traces = self._filter(np.where(valid, samples - self._offset, 0.0))
         traces = traces[-self._count % self._step :: self._step]
         self._count += len(samples)
-        self._recent.append(samples)
-        return traces.astype("<f4").tobytes(), self._quality()
+        return traces.astype("<f4").tobytes(), self._quality(samples)
 
     @property
     def trace_rate(self) -> float:
         return self._source.rate / self._step
 
-    def _quality(self) -> dict[str, Any] | None:
-        rate = self._source.rate
-        length = round(QUALITY_SECONDS * rate)
-        if self._count < max(length, self._assessed + QUALITY_EVERY_SECONDS * rate * self._source.speed):
+    def _quality(self, samples: Floats) -> dict[str, Any] | None:
+        size = int(SLICE_SECONDS * self._source.rate)
+        for start in range(0, len(samples), size):
+            verdicts = self._watch.write(samples[start : start + size])[1]
+            self._verdicts += verdicts
+            self._unreported += len(verdicts)
+        if len(self._verdicts) < SHOWN_SECONDS or self._unreported < self._source.speed:
             return None
-        self._assessed, self._recent = self._count, [np.concatenate(self._recent)[-length:]]
-        self._votes.appendleft(assess(self._recent[0], rate))  # the newest wins a tie
-        return {"type": "quality", "channels": list(map(statistics.mode, zip(*self._votes, strict=True)))}
+        self._unreported, latest = 0, self._verdicts[-1]
+        faults = np.max([verdict.faults for verdict in self._verdicts], axis=0)
+        # Hum on every channel does no harm that the engine must mend, but it is worth fixing.
+        faults = np.maximum(faults, self._watch.humming * Fault.MAINS)
+        otherwise = "noisy" if latest.loud else "good"
+        words = [WORDS.get(fault, otherwise) for fault in faults.tolist()]
+        return {"type": "quality", "channels": ["no-brain"] * len(words) if latest.no_brain else words}

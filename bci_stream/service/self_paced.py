@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.events import Event
+from bci_stream.engine.mending import Mending
 from bci_stream.engine.self_paced import SelfPacedEngine
 from bci_stream.engine.steering import Steering, SteeringEngine
 from bci_stream.engine.uncued import UncuedEngine
@@ -76,7 +77,9 @@ class SelfPacedListener(UncuedListener):
         self._tuning = tuning
 
     def _start(self, model: Model, source: Source) -> SelfPacedEngine:
-        return SelfPacedEngine(model, source.labels, source.rate, self._tuning)
+        return SelfPacedEngine(
+            model, source.labels, source.rate, self._tuning, Mending.asked(self._pipeline.decoding)
+        )
 
 
 class SteeringListener(UncuedListener):
@@ -90,4 +93,5 @@ class SteeringListener(UncuedListener):
             self._pipeline.publish(Steering(time=event.time, value=None, reason=reason))
 
     def _start(self, model: Model, source: Source) -> SteeringEngine:
-        return SteeringEngine(model, source.labels, source.rate, self._pipeline.decoding.adapt)
+        decoding = self._pipeline.decoding
+        return SteeringEngine(model, source.labels, source.rate, decoding.adapt, Mending.asked(decoding))

@@ -19,13 +19,10 @@ def noise(samples=600, channels=3):
 
 @given(cuts)
 def test_the_filter_bank_is_scipys_however_it_is_fed(places):
-    mixing = np.eye(3) - 1 / 3
-    bank = FilterBank(BANDS, 250, 4, mixing)
+    bank = FilterBank(BANDS, 250, 4, 3)
     ours = np.concatenate([bank(chunk) for chunk in np.split(noise(), places)])
     for index, band in enumerate(BANDS):
-        reference = signal.sosfilt(
-            signal.butter(4, band, "bandpass", output="sos", fs=250), noise() @ mixing.T, 0
-        )
+        reference = signal.sosfilt(signal.butter(4, band, "bandpass", output="sos", fs=250), noise(), 0)
         for mains in (50, 60):
             reference = signal.lfilter(*signal.iirnotch(mains, 12, fs=250), reference, 0)
         np.testing.assert_allclose(ours[:, index], reference, atol=1e-10)

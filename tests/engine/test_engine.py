@@ -105,9 +105,9 @@ def test_bursts_with_equal_and_backward_stamps_are_ordinary(simulated_model, cle
         assert odds(feed(simulated_model, stamps=each)) == pytest.approx(odds(clean), abs=0.4)
 
 
-def test_lost_samples_refuse_that_cue_alone(simulated_model):
+def test_when_strict_lost_samples_refuse_that_cue_alone(simulated_model):
     kept = np.abs(RECORDING.stamps - TIMES[2] - 2) > 0.2
-    decisions = feed(simulated_model, RECORDING.samples[kept], RECORDING.stamps[kept])
+    decisions = feed(simulated_model, RECORDING.samples[kept], RECORDING.stamps[kept], strict=True)
     assert labels(decisions) == [*SIDES[:2], None, *SIDES[3:]]
     assert "lost (0.4 s)" in decisions[2].reason
 
@@ -116,10 +116,10 @@ def test_lost_samples_refuse_that_cue_alone(simulated_model):
     ("value", "words"),
     [(np.nan, "NaN"), (np.inf, "NaN"), (0.0, "flat"), (187_500.0, "artefact"), (None, "artefact")],
 )
-def test_a_bad_channel_refuses_its_cue_and_does_no_lasting_harm(simulated_model, clean, value, words):
+def test_when_strict_a_bad_channel_refuses_its_cue_alone(simulated_model, clean, value, words):
     samples, spoiled = RECORDING.samples.copy(), np.abs(RECORDING.stamps - TIMES[2] - 2) < 1
     samples[spoiled, C3] = 1e4 * samples[spoiled, 0] if value is None else value
-    decisions = feed(simulated_model, samples)
+    decisions = feed(simulated_model, samples, strict=True)
     assert decisions[2].label is decisions[2].probabilities is None
     assert "C3" in decisions[2].reason and words in decisions[2].reason
     assert odds(decisions[3:]) == pytest.approx(odds(clean[3:]), abs=0.6)
@@ -168,7 +168,7 @@ def test_confidence_decides_at_the_first_progress_that_reaches_it(simulated_mode
 @pytest.mark.parametrize(
     ("act", "words"),
     [
-        (lambda model: Engine(model, CHANNELS[:-1]), "Missing channel: CP6"),
+        (lambda model: Engine(model, CHANNELS[:-1], strict=True), "Missing channel: CP6"),
         (lambda model: Engine(model, rate=10), "10 Hz"),
         (lambda model: Engine(model, rate=1e6), "20000 Hz"),
         (lambda model: Engine(model, [*CHANNELS, *[""] * 1024]), "1024 at most"),

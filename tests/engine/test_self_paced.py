@@ -104,18 +104,24 @@ def test_the_unit_changes_nothing(simulated_model, clean, unit):
 
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [("gap", "lost"), ("nan", "C3"), ("flat", "C3"), ("burst", "artefact"), ("clock", "settling")],
+    [
+        ("gap", "lost"),
+        ("nan", "left motor"),
+        ("flat", "left motor"),
+        ("burst", "artefact"),
+        ("clock", "settling"),
+    ],
 )
 def test_a_fault_releases_the_command_and_decoding_recovers(simulated_model, clean, fault, words):
     samples, stamps = RECORDING.samples.copy(), RECORDING.stamps.copy()
     held = controls(clean, commands(clean)[0].time)[0]
     start = round(held.time * RATE) + 1
-    second, c3 = slice(start, start + round(RATE)), CHANNELS.index("C3")
+    second, left = slice(start, start + round(RATE)), [name[-1] in "135" for name in CHANNELS]
     match fault:
         case "gap" | "clock":
             stamps[start:] += 2 if fault == "gap" else -100
         case "nan" | "flat":
-            samples[second, c3] = np.nan if fault == "nan" else 0
+            samples[second, left] = np.nan if fault == "nan" else 0
         case "burst":
             samples[second] *= 30
     after = controls(feed(simulated_model, samples, stamps)[held.seq :])

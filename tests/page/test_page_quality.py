@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from bci_stream.dsp.quality import assess
 from bci_stream.lsl.acquisition import Source
 from bci_stream.page.monitor import Monitor
 from bci_stream.recordings.read import read_recording
@@ -16,8 +15,12 @@ FAULTS = {
     "at the bottom rail": ("railed", lambda x, t: 0 * x - 187_500),
     "clipping": ("railed", lambda x, t: x.clip(*np.quantile(x, (0.1, 0.9)))),
     "loud": ("noisy", lambda x, t: 10 * x),
-    "muscle": ("noisy", lambda x, t: x + 600 * np.diff(np.random.default_rng(0).normal(size=len(x) + 1))),
-    "infinite once": ("noisy", lambda x, t: np.where(t == t[9], np.inf, x)),
+    "muscle": (
+        "noisy",
+        lambda x, t: x + 20 * np.sin(2 * np.pi * np.outer(t, range(20, 48)) + np.arange(28) ** 2).sum(axis=1),
+    ),
+    "infinite once": ("good", lambda x, t: np.where(t == t[9], np.inf, x)),
+    "a pop": ("noisy", lambda x, t: x + 1500 * (t > 3.5)),
     "50 Hz": ("mains", lambda x, t: x + 400 * np.sin(2 * np.pi * 50 * t + 1)),
     "60 Hz": ("mains", lambda x, t: x + 400 * np.sin(2 * np.pi * 60 * t + 1)),
     "a blink": ("good", lambda x, t: x + 300 * np.exp(-(((t - 1.5) / 0.1) ** 2))),
@@ -26,14 +29,26 @@ FAULTS = {
 
 
 def clean(rate):
-    return resample_poly(SimulatedPerson().read(round(3 * RATE))[:, :8], rate, round(RATE))
+    return resample_poly(SimulatedPerson().read(round(5 * RATE))[:, :8], rate, round(RATE))
+
+
+def maps(samples, rate):
+    """(seconds, channels): the words that the head map shows."""
+    source = Source("amp", "host", rate, ("",) * samples.shape[1])
+    monitor, messages = Monitor(source, list(range(samples.shape[1]))), []
+    monitor.begin(source, None)
+    for chunk in np.array_split(samples, len(samples) // 100):
+        monitor.eeg(chunk, None)
+        messages.append(monitor.read()[1])
+    return np.array([message["channels"] for message in messages if message])
+
+
+def assess(samples, rate):
+    return maps(samples, rate)[-1].tolist()
 
 
 def windows(recording):
-    """(windows, channels) words, for every 3 s."""
-    size = round(3 * recording.rate)
-    starts = range(0, len(recording.samples) - size, size)
-    return np.array([assess(recording.samples[start : start + size], recording.rate) for start in starts])
+    return maps(recording.samples, recording.rate)
 
 
 @pytest.mark.parametrize("rate", [100, 125, 1000])
@@ -46,7 +61,14 @@ def test_a_planted_fault_is_named_in_any_unit(fault, rate):
 
 
 def test_a_dead_amplifier_has_no_good_channel():
-    assert assess(np.zeros((500, 3)), 250) == ["flat"] * 3
+    assert assess(np.zeros((1000, 3)), 250) == ["flat"] * 3
+
+
+def test_bridged_electrodes_and_a_headset_on_the_table_are_named():
+    samples = clean(250)
+    samples[:, 2] = samples[:, 5]
+    assert assess(samples, 250) == ["good", "good", "bridged", "good", "good", "bridged", "good", "good"]
+    assert assess(np.random.default_rng(0).standard_normal((1250, 8)), 250) == ["no-brain"] * 8
 
 
 @pytest.mark.parametrize(("name", "unused"), [("rec04", "flat"), ("rec17", "railed")])

@@ -16,7 +16,7 @@ assert FILES
 
 
 def probability_of_left(model):
-    engine = Engine(model)
+    engine = Engine(model, any_signal=True)  # white noise is otherwise refused
     engine.cue(5.0)
     noise = np.random.RandomState(0).standard_normal((2000, len(model.signal.channels)))  # a frozen stream
     (decision,) = engine.push(noise)

@@ -10,7 +10,8 @@ from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.chunks import slices
 from bci_stream.engine.frontend import Frontend
-from bci_stream.engine.schedule import RINGING_SECONDS
+from bci_stream.engine.mending import Mending
+from bci_stream.engine.tally import loss_in_words
 from bci_stream.errors import InputError
 from bci_stream.sources import montage
 from bci_stream.sources.channels import eeg_names
@@ -19,6 +20,9 @@ from bci_stream.sources.recording import Recording
 log = logging.getLogger(__name__)
 
 SETTLE_SECONDS = 1.0  # for the filters
+UNMENDED = Mending(
+    strict=True, any_signal=True
+)  # a rebuilt channel would be in synchrony with its neighbours
 
 
 def live_channels(recording: Recording, wanted: Sequence[str]) -> tuple[str, ...]:
@@ -48,21 +52,22 @@ def cut_segments(recording: Recording, signal: Signal) -> Floats:
 
     Each channel is scaled to an RMS of 1, so no measure depends on the file's unit.
     """
-    length, ringing = signal.shape[2], round(RINGING_SECONDS * signal.rate)
+    length = signal.shape[2]
     frontend, start = (
-        Frontend(signal, recording.channels, recording.rate),
+        Frontend(signal, recording.channels, recording.rate, UNMENDED),
         round(SETTLE_SECONDS * signal.rate),
     )
     segments, skipped, first = [], Counter[str](), start
     for part, clock_reset in slices(recording.stamps, frontend.timeline):
         if clock_reset:
-            frontend, start = Frontend(signal, recording.channels, recording.rate), first
+            frontend, start = Frontend(signal, recording.channels, recording.rate, UNMENDED), first
         frontend.write(np.ascontiguousarray(recording.samples[part], np.float64), recording.stamps[part])
         while (stop := start + length) <= frontend.filtered.count:
-            if reason := frontend.fault(start - ringing, stop) or frontend.loss(start, stop):
+            stretch, lost = frontend.read(start, stop), frontend.lost(start, stop)
+            if reason := stretch.reason or (loss_in_words(lost) if lost else None):
                 skipped[reason.partition(" (")[0]] += 1
             else:
-                segments.append(frontend.read(start, stop)[0].copy())
+                segments.append(stretch.signal[0].copy())
             start = stop
     why = "; ".join(f"{reason} ({count})" for reason, count in skipped.most_common(3))
     if not segments:

@@ -6,12 +6,14 @@ const RING = 128; // from Cz to the ring through Fpz, T8 and Oz
 const RIM = 152;
 const MOST_NAMED = 12;
 
-const SIGNS = { good: "✓", flat: "–", railed: "↑", noisy: "!", mains: "~" };
+const SIGNS = { good: "✓", flat: "–", railed: "↑", noisy: "!", mains: "~", bridged: "=", "no-brain": "?" };
 const FIXES = {
   flat: ["Flat", "Nothing is coming through. Plug the lead in, and switch its channel on."],
   railed: ["Railed", "The amplifier is at its limit. Part the hair, add gel and press the electrode down."],
   noisy: ["Noisy", "Sit still and relax your jaw and brow. If it stays, reseat the electrode and fix its lead."],
   mains: ["Mains hum", "Improve the contact, run on battery, and move away from chargers and power cables."],
+  bridged: ["Bridged", "Gel or sweat joins these electrodes. Wipe the scalp between them, and use less gel."],
+  "no-brain": ["No brain signal", "This is noise, hum or a test signal. Put the headset on, and switch any test signal off."],
 };
 
 /** `words` has each channel's quality, or nothing while that is unknown. */

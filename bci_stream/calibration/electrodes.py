@@ -1,0 +1,55 @@
+"""Which of a calibration's channels are worth using, by the judgement that the live engine makes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_stream.dsp.faults import Fault
+from bci_stream.dsp.survey import Survey
+from bci_stream.engine.coverage import Coverage
+from bci_stream.engine.frontend import NO_BRAIN
+from bci_stream.engine.mending import Mending
+from bci_stream.errors import InputError, about
+from bci_stream.sources.recording import Recording
+
+DEAD_SHARE = 0.4  # a channel that is of no use for this share of the time is left out
+TROUBLING_SHARE = 0.1  # one with a fault for this share is named
+
+
+class Electrodes(NamedTuple):
+    kept: tuple[str, ...]
+    poor: bool  # whether a channel was left out, or the signal was no EEG
+    mending: Mending  # for cutting the trials
+    warnings: list[str]
+
+
+def check_electrodes(recordings: Sequence[Recording], wanted: Sequence[str]) -> Electrodes:
+    """Leave out the channels that are mostly bad, so that the model does not depend on them on a good day."""
+    survey, coverage = Survey(len(wanted)), Coverage(wanted)
+    for recording in recordings:
+        with about(recording.name):
+            survey.add(recording.samples, coverage.find(recording.channels), recording.rate)
+    dead, warnings = survey.share() > DEAD_SHARE, []
+    if dead.all():
+        raise InputError("No EEG channel carries a signal: all are flat or NaN. Check the electrodes.")
+    if dead.any():
+        listed = "; ".join(f"{wanted[c]} {survey.commonest(c).phrase}" for c in np.flatnonzero(dead))
+        warnings.append(f"Left out because they are bad for much of the time: {listed}.")
+        if lack := coverage.lacks(dead):
+            warnings.append(f"The model will be weak, as {lack}. Fix the electrodes and calibrate again.")
+    shares = survey.share(Fault.MAINS)
+    if listed := "; ".join(
+        f"{wanted[c]} {survey.commonest(c, Fault.MAINS).phrase} ({shares[c]:.0%} of the time)"
+        for c in np.flatnonzero(~dead & (shares > TROUBLING_SHARE))
+    ):
+        warnings.append(f"Kept, but worth fixing: {listed}.")
+    brainless = survey.no_brain.total() > survey.seconds / 2
+    if brainless:
+        warnings.append(
+            f"This model is only good for testing, since {NO_BRAIN}: {survey.no_brain.most_common(1)[0][0]}."
+        )
+    kept = tuple(name for name, gone in zip(wanted, dead, strict=True) if not gone)
+    # Where the brain was never missing, each later pass over the recordings is spared the search for it.
+    mending = Mending(any_signal=brainless or not survey.no_brain)
+    return Electrodes(kept, bool(dead.any()) or brainless, mending, warnings)
