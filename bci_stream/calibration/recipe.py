@@ -1,7 +1,7 @@
 """A recipe: the settings of one method, and the code that fits it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -9,8 +9,11 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.signal import Reference, Signal
+from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.progress import Progress
 from bci_stream.sources import montage
+
+Refit = Callable[[Ints, Ints], Floats]  # fits to the first trials, given by index, and scores the second
 
 
 class Recipe(BaseModel, ABC):
@@ -85,6 +88,10 @@ class Recipe(BaseModel, ABC):
     def blind_to(self, trials: Trials) -> Self:
         """This recipe for cross-validation: without any earlier knowledge of these trials."""
         return self
+
+    def refit(self, trials: Trials) -> Refit | None:
+        """A way to cross-validate that filters and measures the trials only once, if the method has one."""
+        return None
 
     @abstractmethod
     def fit(self, trials: Trials, progress: Progress) -> Decoder:

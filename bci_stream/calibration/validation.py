@@ -43,10 +43,12 @@ def score_held_out(recipe: Recipe, trials: Trials, held: Ints, progress: Progres
 def cross_validate(recipe: Recipe, trials: Trials, folds: int, progress: Progress) -> Floats:
     """Each trial's score by a model that was fitted without its fold. With no folds, all are NaN."""
     scores, blind = np.full(len(trials), np.nan), recipe.blind_to(trials)
+    refit = blind.refit(trials) if folds else None
     for fold in range(folds):
         held = np.flatnonzero(split(trials.labels, folds) == fold)
         report = named(portion(progress, fold / folds, (fold + 1) / folds), f"Fold {fold + 1} of {folds}")
-        scores[held] = score_held_out(blind, trials, held, report)
+        others = np.setdiff1d(np.arange(len(trials)), held)
+        scores[held] = refit(others, held) if refit else score_held_out(blind, trials, held, report)
     return scores
 
 

@@ -8,16 +8,12 @@ from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.mean import mean_riemann
 from scipy import linalg, stats
 from scipy.special import digamma
-from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from bci_stream.calibration.default.fusion import Belief, fuse
-from bci_stream.calibration.default.person import RIDGE, regress
 from bci_stream.decoding.centring import Centre
 from bci_stream.decoding.covariance import SHRINKAGE, covariance, inverse_root, typical
 from bci_stream.decoding.default.contrast import whitened_mixing
-from bci_stream.decoding.default.prior import Prior
 from bci_stream.decoding.default.slots import Slot
 
 
@@ -93,16 +89,6 @@ def test_one_montage_is_regressed_on_another(rng):
     white = [linalg.solve(linalg.sqrtm(x @ x.T), x).T for x in (signals[sources], signals[targets])]
     mixing = whitened_mixing((signals @ signals.T)[None], targets, sources)
     assert mixing[0] == pytest.approx(linalg.lstsq(*white)[0].T)
-
-
-def test_the_persons_correction_is_kernel_ridge_scored_leaving_one_out(rng):
-    tangents, targets = rng.standard_normal((14, 3, 2, 3, 3)), rng.choice([-1.0, 1.0], 14)
-    prior = Prior.lateral(2, ["C3", "Cz", "C4"])
-    kernel = np.tensordot(prior.expect(tangents), tangents, 2 * [[1, 2, 3, 4]])
-    ridge = KernelRidge(alpha=RIDGE / 3 * kernel.diagonal().mean(), kernel="precomputed")
-    held_out, weights = regress(tangents, targets, prior)
-    assert held_out == pytest.approx(cross_val_predict(ridge, kernel, targets, cv=LeaveOneOut()))
-    assert np.tensordot(tangents, weights, 4) == pytest.approx(ridge.fit(kernel, targets).predict(kernel))
 
 
 def test_fusion_is_logistic_regression_with_no_negative_gain(rng):

@@ -82,14 +82,18 @@ def test_the_live_score_is_the_sum_of_what_calibration_measures(simulated_model,
     whitener = inverse_root(decoder.reference)
     monkeypatch.setattr(Centre, "moved", lambda centre, _: centre._replace(whitener=whitener))
     measured = measure(prepare([later], load_recipe("default"), Reading()).trials, decoder.picks)
+    assert decoder.all_weights.keys() == measured.features.keys()
     parts = (
-        np.tensordot(measured.tangents, decoder.weights, 4) + decoder.biases.sum(),
+        *(
+            np.tensordot(measured.features[name], each, each.ndim)
+            for name, each in decoder.all_weights.items()
+        ),
         decoder.lags.score(measured.lags),
         decoder.windows.score(by_span(measured.entropies)),
     )
-    assert all(part.std() > 0.1 for part in parts)
-    expected = sum(parts) * (2 * measured.labels - 1)
-    assert log_odds(simulated_model, later, adapt=False) == pytest.approx(expected, abs=1e-3)
+    assert all(part.std() > 1e-3 for part in parts)
+    expected = (sum(parts) + decoder.biases.sum()) * (2 * measured.labels - 1)
+    assert log_odds(simulated_model, later, adapt=False) == pytest.approx(expected, abs=1e-4)
 
 
 def test_adaptation_recovers_from_a_change_of_contact(simulated_model, later):

@@ -19,10 +19,17 @@ class Belief(NamedTuple):
     leeway: float  # a standard deviation
 
 
-def fuse(scores: Floats, labels: Ints, beliefs: Sequence[Belief]) -> Floats:
+def fuse(
+    scores: Floats,
+    labels: Ints,
+    beliefs: Sequence[Belief],
+    known: Floats | float = 0.0,
+    trust: Floats | float = 1.0,
+) -> Floats:
     """Gains, none below 0, that turn the sum of (trials, sources) held-out scores into log odds.
 
     This is logistic regression with a Gaussian prior, so that a few trials cannot lead it far astray.
+    The sum is added to the log odds that are `known` already, and `trust` weighs the trials.
     """
     expected, leeway = np.array(beliefs).T
     precision = np.linalg.inv(np.diag(leeway**2) + COMMON_LEEWAY**2 * np.outer(expected, expected))
@@ -30,9 +37,9 @@ def fuse(scores: Floats, labels: Ints, beliefs: Sequence[Belief]) -> Floats:
 
     def loss(in_leeways: Floats) -> tuple[float, Floats]:
         gains = leeway * in_leeways
-        odds, pull = margins @ gains, precision @ (gains - expected)
-        total = np.logaddexp(0, -odds).sum() + (gains - expected) @ pull / 2
-        return total, leeway * (pull - expit(-odds) @ margins)
+        odds, pull = margins @ gains + known * (2 * labels - 1), precision @ (gains - expected)
+        total = (trust * np.logaddexp(0, -odds)).sum() + (gains - expected) @ pull / 2
+        return total, leeway * (pull - (trust * expit(-odds)) @ margins)
 
     return leeway * minimize(loss, expected / leeway, jac=True, bounds=[(0, None)] * len(beliefs)).x
 

@@ -1,5 +1,6 @@
 """Every measure of every trial, centred as the live decoder would centre it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
@@ -10,6 +11,9 @@ from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.centring import Centre
 from bci_stream.decoding.covariance import covariance, inverse_root, spectral, typical
 from bci_stream.decoding.decoder import Session, Trial
+from bci_stream.decoding.default.evidence import balance
+from bci_stream.decoding.default.features import NAMES, Features, Level, features_of
+from bci_stream.decoding.default.kernels import weighted_sum
 from bci_stream.decoding.default.slots import Slot, lag_times, slot_edges
 from bci_stream.decoding.default.timings import Timings
 from bci_stream.dsp.arrays import Floats, Ints
@@ -20,22 +24,29 @@ SETTLING_BLOCKS = 20
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    tangents: Floats  # (trials, slots, bands, channels, channels)
+    features: Features  # each (trials, slots, ...)
     lags: Floats  # (trials, bands, lags, leader, follower)
     entropies: Floats  # (trials, slots, bands, channels)
     labels: Ints
+    runs: Ints  # (trials,): the recording that each is in
     picks: Ints  # the channels that were measured
     reference: Floats  # (bands, channels, channels): where centring stood at the end
 
+    @property
+    def tangents(self) -> Floats:
+        """(trials, slots, bands, channels, channels)."""
+        return self.features["tangents"]
 
-def measure(trials: Trials, picks: Ints) -> Measured:
-    """For the picked channels."""
-    listener = _Listener(picks)
+
+def measure(trials: Trials, picks: Ints, names: Collection[str] = NAMES) -> Measured:
+    """The lags, entropies and named features of the picked channels. No label has any part in them."""
+    listener, signal = _Listener(picks), trials.signal
     heard = trials.replay(listener).astype(int)
-    whiteners = _follow(listener.blocks or list(covariance(trials.epochs[:, :, picks])), listener.restarts)
-    edges, lags = slot_edges(trials.signal), len(lag_times(trials.signal))
-    count, slots, bands, channels = len(trials), len(edges) - 1, len(trials.signal.bands), len(picks)
-    tangents = np.empty((count, slots, bands, channels, channels), np.float32)
+    blocks = listener.blocks or list(covariance(trials.epochs[:, :, picks]))
+    whiteners, levels = _follow(blocks, listener.restarts)
+    edges, lags = slot_edges(signal), len(lag_times(signal))
+    count, slots, bands, channels = len(trials), len(edges) - 1, len(signal.bands), len(picks)
+    features: Features = {}
     cosines = np.zeros((count, bands, lags, channels, channels), np.float32)
     entropies = np.empty((count, slots, bands, channels))
     for first in range(0, count, TRIALS_AT_ONCE):
@@ -43,23 +54,22 @@ def measure(trials: Trials, picks: Ints) -> Measured:
         epochs, whitener = trials.epochs[part][:, :, picks], np.array([whiteners[n] for n in heard[part]])
         for index, (start, stop) in enumerate(pairwise(edges)):
             slot = Slot(epochs[..., start:stop], whitener)
-            tangents[part, index] = slot.tangent()
+            for name, values in features_of(slot, signal, levels[heard[part]], names).items():
+                if name not in features:
+                    features[name] = np.empty((count, slots, *values.shape[1:]), np.float32)
+                features[name][part, index] = values
             entropies[part, index] = slot.entropies()
             unit = slot.unit.astype(np.float32)
             for lag in range(lags):
                 cosines[part, :, lag] += unit[..., : -lag - 1] @ unit[..., lag + 1 :].mT
+    cosines /= slots
     reference = spectral(lambda values: values**-2, whiteners[-1])
-    return Measured(tangents, cosines / slots, entropies, trials.labels, picks, reference)
+    return Measured(features, cosines, entropies, trials.labels, trials.runs, picks, reference)
 
 
 def half_difference(values: Floats, labels: Ints) -> Floats:
     """(right - left) / 2 of the class means of (trials, ...) values."""
-    return np.tensordot((_balance(labels) * (2 * labels - 1)).astype(values.dtype), values, 1)
-
-
-def midpoint(values: Floats, labels: Ints) -> Floats:
-    """(right + left) / 2."""
-    return np.tensordot(_balance(labels).astype(values.dtype), values, 1)
+    return weighted_sum(balance(labels, np.ones(len(labels))) * (2 * labels - 1), values)
 
 
 def spread_within(kind: type[Timings], tables: Floats, labels: Ints) -> Floats:
@@ -68,24 +78,23 @@ def spread_within(kind: type[Timings], tables: Floats, labels: Ints) -> Floats:
     return np.sqrt(np.mean(variance, axis=kind.channel_axes, keepdims=True)) + 1e-6
 
 
-def _balance(labels: Ints) -> Floats:
-    return 0.5 / np.bincount(labels)[labels]
+def _follow(blocks: list[Floats], restarts: set[int]) -> tuple[list[Floats], Floats]:
+    """The whitener and the usual power before each block, and after the last.
 
-
-def _follow(blocks: list[Floats], restarts: set[int]) -> list[Floats]:
-    """The whitener before each block, and after the last.
-
-    It settles on each recording's opening first, so that the first trials are as well centred as the rest.
+    The whitener settles on each recording's opening first, so that the first trials are as well centred as
+    the rest.
     """
     centre, whiteners = Centre(inverse_root(typical(np.array(blocks)))), []
+    level, levels = Level(), np.empty((len(blocks) + 1, len(blocks[0])))
     for index, block in enumerate(blocks):
         if index in restarts:
-            centre = reduce(
-                Centre.moved, blocks[index : index + SETTLING_BLOCKS], centre.restarted()
-            ).restarted()
+            opening, level = blocks[index : index + SETTLING_BLOCKS], Level()
+            centre = reduce(Centre.moved, opening, centre.restarted()).restarted()
         whiteners.append(centre.whitener)
-        centre = centre.moved(block)
-    return [*whiteners, centre.whitener]
+        levels[index] = level.mean
+        level, centre = level.moved(centre.whitener, block), centre.moved(block)
+    levels[-1] = level.mean
+    return [*whiteners, centre.whitener], levels
 
 
 class _Listener(Session):

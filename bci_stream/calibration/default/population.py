@@ -49,7 +49,7 @@ def study(recordings: Sequence[Recording], reading: Reading) -> Member:
     trials = prepare(recordings, load_recipe("default", {"channels": "all", "rate": RATE}), reading).trials
     names = trials.signal.channels
     motor = _motor(names)
-    measured = measure(trials, np.array([names.index(name) for name in motor]))
+    measured = measure(trials, np.array([names.index(name) for name in motor]), ["tangents"])
     contrast = Contrast(
         tangents=half_difference(measured.tangents, trials.labels),
         lags=half_difference(measured.lags, trials.labels),

@@ -1,87 +1,92 @@
-"""The default recipe: the population model, corrected by the person's own labels."""
+"""The default recipe: the population model, corrected as far as the person's own labels warrant."""
 
-from collections.abc import Sequence
-from functools import cached_property
-from pathlib import Path
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from bci_stream.calibration.default.measured import half_difference, measure
-from bci_stream.calibration.default.person import Source, fit_person
-from bci_stream.calibration.recipe import Recipe
+from bci_stream.calibration.default.measured import Measured, half_difference, measure
+from bci_stream.calibration.default.person import Person, Source
+from bci_stream.calibration.population_recipe import PopulationRecipe
+from bci_stream.calibration.recipe import Refit
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.default.contrast import Contrast
 from bci_stream.decoding.default.decoder import MOST_CHANNELS, DefaultDecoder
-from bci_stream.decoding.default.population import CannotServe, Population, load_population, near_motor_cortex
+from bci_stream.decoding.default.population import CannotServe
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Ints
 from bci_stream.errors import InputError
+from bci_stream.options import HANDS
 from bci_stream.progress import Progress
 from bci_stream.sources.montage import sensorimotor
+
+LOW_TRUST = 0.5  # the user is told of a recording that counts for less
+
+# The work on some trials is kept while they last, so that the fit, its folds and its warnings share it.
+_MEASURED: WeakKeyDictionary[Trials, Measured] = WeakKeyDictionary()
+_PEOPLE: WeakKeyDictionary[Trials, dict[tuple[str, ...], Person]] = WeakKeyDictionary()
 
 
 def _listed(value: object) -> object:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
-class Default(Recipe):
+class Default(PopulationRecipe):
     """docs/accuracy.md explains the method and its keys."""
 
     calibrated_scores: ClassVar[bool] = True
 
-    population: Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, Path) else v)] = "shipped"
     use: Annotated[tuple[Source, ...], BeforeValidator(_listed), Field(min_length=1)] = (
         "covariance",
         "lags",
         "entropy",
     )
 
-    @cached_property
-    def population_file(self) -> Population | None:
-        """What the key `population` names."""
-        if self.population == "none":
-            return None
-        return load_population(None if self.population == "shipped" else Path(self.population).expanduser())
+    def stepped_aside(self, trials: Trials) -> str | None:
+        contrast, note = self._view(trials.signal, pick_channels(trials))
+        return note if contrast is None else None
 
     def warnings(self, trials: Trials) -> list[str]:
-        contrast, note = self._view(trials.signal, pick_channels(trials))
-        if self.population_file is None:
-            return []
-        if contrast is None:
-            return [note]
-        if not (known := self._known(trials)):
-            return []
-        return [
-            f"The population model was trained on {', '.join(known)}. This model uses it, but the accuracy "
-            "was cross-validated without it. `bci-stream evaluate --leave-out` scores such people fairly."
-        ]
-
-    def blind_to(self, trials: Trials) -> Self:
-        if not self._known(trials):
-            return self
-        return self.model_validate(self.model_dump() | {"population": "none"})
-
-    def central(self, names: Sequence[str]) -> tuple[str, ...]:
-        return near_motor_cortex(names)
+        warnings = super().warnings(trials)
+        if len(runs := np.unique(trials.runs)) > 1:
+            latest = trials.recordings[runs[-1]].name
+            warnings += [
+                f"{trials.recordings[run].name} disagrees with the last recording, {latest}, so its trials "
+                f"count for only {trust:.0%}. Check its electrodes and markers. Give the newest file last."
+                for run, trust in self._person(trials).trust_by_run().items()
+                if trust < LOW_TRUST
+            ]
+        return warnings
 
     def fit(self, trials: Trials, progress: Progress) -> DefaultDecoder:
-        picks = pick_channels(trials)
-        contrast, note = self._view(trials.signal, picks)
         progress("Measuring trials", 0.0)
-        measured = measure(trials, picks)
-        progress("Searching lags and windows", 0.8)
-        channels = [trials.signal.channels[pick] for pick in picks]
-        notes = [note]
-        if len(picks) < len(trials.signal.channels):
-            notes.append(f"Only the {len(picks)} most telling channels are decoded: {', '.join(channels)}.")
-        return fit_person(measured, channels, contrast, self.use).model_copy(update={"notes": tuple(notes)})
+        person = self._person(trials)
+        progress("Weighing the evidence", 0.8)
+        decoder, names = person.fit(np.arange(len(trials))), trials.signal.channels
+        notes = [self._view(trials.signal, decoder.picks)[1]]
+        if len(decoder.picks) < len(names):
+            picked = ", ".join(names[pick] for pick in decoder.picks)
+            notes.append(f"Only the {len(decoder.picks)} most telling channels are decoded: {picked}.")
+        if decoder.trials < len(trials):
+            notes.append(f"Only the last {decoder.trials} trials were used.")
+        return decoder.model_copy(update={"notes": tuple(notes)})
 
-    def _known(self, trials: Trials) -> list[str]:
-        """The recordings that the population was trained on."""
-        population = self.population_file
-        return [each.name for each in trials.recordings if population and population.includes(each)]
+    def refit(self, trials: Trials) -> Refit | None:
+        if self.clean or self.select or len(trials.signal.channels) > MOST_CHANNELS:
+            return None  # the channels then depend on the trials, so each fold must measure its own
+        return self._person(trials).score_held_out
+
+    def _person(self, trials: Trials) -> Person:
+        people, key = _PEOPLE.setdefault(trials, {}), (self.population, *self.use)
+        if trials not in _MEASURED:
+            _MEASURED[trials] = measure(trials, pick_channels(trials))
+        if key not in people:
+            measured = _MEASURED[trials]
+            channels = [trials.signal.channels[pick] for pick in measured.picks]
+            contrast = self._view(trials.signal, measured.picks)[0]
+            people[key] = Person(measured, channels, contrast, self.use, trials.pair == HANDS)
+        return people[key]
 
     def _view(self, signal: Signal, picks: Ints) -> tuple[Contrast | None, str]:
         """The population's contrast on the picked channels, if it has one, and a note that says which."""

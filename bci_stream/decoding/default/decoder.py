@@ -1,14 +1,16 @@
 """The default decoder at work. Each slot adds its evidence, so the sum so far is log odds too."""
 
-import math
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeInt, model_validator
 
 from bci_stream.decoding.centring import CARRIED_BLOCKS, Centre
 from bci_stream.decoding.covariance import covariance, inverse_root, spectral
 from bci_stream.decoding.decoder import Decoder, Learned, Session, Trial
+from bci_stream.decoding.default.features import NAMES, Features, Level, features_of
+from bci_stream.decoding.default.learning import Learner
 from bci_stream.decoding.default.prior import Prior
 from bci_stream.decoding.default.slots import Slot, slot_edges, spans
 from bci_stream.decoding.default.timings import Lags, Windows
@@ -18,11 +20,10 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.sources.markers import LABELS, Label
 
 MOST_CHANNELS = 32  # time grows with their cube
-LEARNING_RATE = 0.15  # for each channel, since few channels can tell little
 
 
 class DefaultDecoder(Decoder):
-    """A linear function of each slot's tangent, lagged cosines and entropies."""
+    """A linear function of each slot's tangent, other features, lagged cosines and entropies."""
 
     kind = "default-decoder"
     learns = True
@@ -37,6 +38,8 @@ class DefaultDecoder(Decoder):
     prior: Prior  # for learning from true labels
     shares: dict[str, float]  # each source's part in the spread of the score
     notes: tuple[str, ...] = ()
+    other_weights: dict[str, FloatArray] = Field(default_factory=dict)  # (slots, ...) by feature
+    trials: NonNegativeInt = 0  # how many of the person's labels it has been fitted to
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -47,7 +50,28 @@ class DefaultDecoder(Decoder):
             raise ValueError("the weights do not match the channels")
         if self.prior.mirror.shape != self.picks.shape:
             raise ValueError("the prior does not match the channels")
+        if not self.other_weights.keys() <= set(NAMES[1:]):
+            raise ValueError("it weighs an unknown feature")
         return self
+
+    @property
+    def all_weights(self) -> Features:
+        return {"tangents": self.weights, **self.other_weights}
+
+    def corrected(self, gain: float, offset: float, weights: Features, biases: Floats, trials: int) -> Self:
+        """The decoder whose score is `gain` × (this one's - `offset`), plus that of the new weights."""
+        own = self.all_weights
+        summed = {name: gain * own.get(name, 0) + weights.get(name, 0) for name in own | weights}
+        tangents = summed.pop("tangents")
+        fields = {
+            "weights": (tangents + tangents.mT) / 2,
+            "other_weights": summed,
+            "biases": gain * (self.biases - offset / len(biases)) + biases,
+            "lags": self.lags.times(gain),
+            "windows": self.windows.times(gain),
+            "trials": self.trials + trials,
+        }
+        return self.model_copy(update=fields)
 
     def start(self, signal: Signal, adapt: bool = True) -> Session:
         return _Session(self, signal, adapt)
@@ -63,64 +87,87 @@ class DefaultDecoder(Decoder):
 
 
 class _State(NamedTuple):
+    decoder: DefaultDecoder  # with what had been learned by then
     whitener: Floats
-    weights: Floats
+    level: Floats | float
+    run: int
 
 
 class _Session(Session):
     def __init__(self, decoder: DefaultDecoder, signal: Signal, adapt: bool) -> None:
-        self.decoder, self._adapt = decoder, adapt
+        self.signal, self._decoder, self._adapt = signal, decoder, adapt
         self.edges = slot_edges(signal).tolist()
         self.spans = spans(len(self.edges) - 1)
-        self.centre = Centre(inverse_root(decoder.reference), decoder.reference_blocks)
-        self.weights = decoder.weights
+        self.centre, self._level = Centre(inverse_root(decoder.reference), decoder.reference_blocks), Level()
+        self._learner: Learner | None = None
+        self._run = 0
 
     def restart(self) -> None:
-        self.centre = self.centre.restarted()
+        self.centre, self._level, self._run = self.centre.restarted(), Level(), self._run + 1
 
     def observe(self, block: Floats) -> None:
+        heard = covariance(block[:, self._decoder.picks])
+        self._level = self._level.moved(
+            self.centre.whitener, heard
+        )  # even unadapted, since it holds the unit
         if self._adapt:
-            self.centre = self.centre.moved(covariance(block[:, self.decoder.picks]))
+            self.centre = self.centre.moved(heard)
 
     def snapshot(self) -> _State:
-        return _State(self.centre.whitener, self.weights)
+        return _State(self._decoder, self.centre.whitener, self._level.mean, self._run)
 
     def open(self, snapshot: _State) -> Trial:
         return _Trial(self, snapshot)
 
+    def score(self, decoder: DefaultDecoder, index: int, slot: Slot, features: Features) -> float:
+        """What a decoder makes of a trial's slot, given its place in the trial."""
+        return (
+            sum(float(np.vdot(each[index], features[name])) for name, each in decoder.all_weights.items())
+            + float(decoder.biases[index])
+            + decoder.lags.in_slot(slot, len(self.edges) - 1)
+            + decoder.windows.in_slot(slot, self.spans[:, index])
+        )
+
+    def learn(self, slots: Sequence[Slot], state: _State, label: Label) -> None:
+        if self._learner is None or self._learner.is_full:
+            self._learner = Learner(self._decoder)
+        measured, start = [features_of(slot, self.signal, state.level) for slot in slots], self._learner.start
+        score = sum(self.score(start, index, slots[index], each) for index, each in enumerate(measured))
+        features = {name: np.array([each[name] for each in measured]) for name in NAMES}
+        self._decoder = self._learner.teach(features, score, LABELS.index(label), state.run)
+
     def learned(self) -> Decoder | None:
-        if self.weights is self.decoder.weights:
+        if self._learner is None:
             return None
         reference = spectral(lambda values: values**-2, self.centre.whitener)
-        return self.decoder.model_copy(update={"weights": self.weights, "reference": reference})
+        blocks = self.centre.restarted().blocks
+        notes = (
+            "Learned from labelled trials while it decided. The weights are those that it started with.",
+        )
+        return self._decoder.model_copy(
+            update={"reference": reference, "reference_blocks": blocks, "notes": notes}
+        )
 
 
 class _Trial(Trial):
     def __init__(self, session: _Session, state: _State) -> None:
-        self._session, self._weights, self._whitener = session, state.weights, state.whitener
-        self._tangents: list[Floats] = []
+        self._session, self._state = session, state
+        self._slots: list[Slot] = []
         self._score = 0.0
 
     def advance(self, epoch: Floats, filled: int) -> float | None:
-        decoder, edges, shares = self._session.decoder, self._session.edges, self._session.spans
-        while (index := len(self._tangents)) < len(edges) - 1 and edges[index + 1] <= filled:
-            slot = Slot(epoch[:, decoder.picks, edges[index] : edges[index + 1]], self._whitener)
-            self._tangents.append(slot.tangent())
-            self._score += (
-                float(np.vdot(self._weights[index], self._tangents[-1]) + decoder.biases[index])
-                + decoder.lags.in_slot(slot, len(edges) - 1)
-                + decoder.windows.in_slot(slot, shares[:, index])
+        session, edges, (decoder, whitener, level, _) = self._session, self._session.edges, self._state
+        while (index := len(self._slots)) < len(edges) - 1 and edges[index + 1] <= filled:
+            self._slots.append(
+                slot := Slot(epoch[:, decoder.picks, edges[index] : edges[index + 1]], whitener)
             )
-        return self._score if self._tangents else None
+            features = features_of(slot, session.signal, level, decoder.all_weights)
+            self._score += session.score(decoder, index, slot, features)
+        return self._score if self._slots else None
 
     def finish(self, epoch: Floats) -> float:
         self.advance(epoch, epoch.shape[-1])
         return self._score
 
     def learn(self, label: Label) -> None:
-        """One normalised gradient step of logistic regression, along the prior."""
-        tangents = np.array(self._tangents)
-        direction = self._session.decoder.prior.expect(tangents)
-        error = LABELS.index(label) - (1 + math.tanh(self._score / 2)) / 2
-        step = LEARNING_RATE * tangents.shape[-1] * error / max(float(np.vdot(direction, tangents)), 1e-9)
-        self._session.weights = self._session.weights + step * direction
+        self._session.learn(self._slots, self._state, label)

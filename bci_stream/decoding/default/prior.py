@@ -60,10 +60,9 @@ class Prior(Part):
         """For when only the electrodes' sides are known."""
         return cls(focus=np.eye(len(channels)), mirror=mirror_order(channels), emphasis=np.ones(bands))
 
-    @classmethod
-    def flat(cls, bands: int, channels: int) -> Self:
-        """For a pattern that could lie anywhere."""
-        return cls(focus=np.eye(channels), mirror=np.arange(channels), emphasis=np.ones(bands))
+    def unmirrored(self) -> Self:
+        """For two tasks that are not each other's mirror image, such as rest and one hand."""
+        return self.model_copy(update={"mirror": np.arange(self.mirror.size)})
 
     def expect(self, tangents: Floats) -> Floats:
         """The prior's covariance times (..., slots, bands, n, n) tangents: weights that would detect them."""

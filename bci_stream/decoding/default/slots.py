@@ -56,9 +56,19 @@ class Slot:
         return spectral(relative_logs, self._covariance)
 
     @cached_property
+    def log_powers(self) -> Floats:
+        """(..., bands, channels), in the signal's unit."""
+        return np.log(self._covariance.diagonal(0, -2, -1))
+
+    @cached_property
+    def energies(self) -> Floats:
+        """(..., bands, channels): the sums of squares, in the signal's unit."""
+        return np.vecdot(self.signals, self.signals) + 1e-200
+
+    @cached_property
     def unit(self) -> Floats:
         """The signals scaled to length 1, so that a product of two is a cosine."""
-        return self.signals / np.sqrt(np.vecdot(self.signals, self.signals) + 1e-200)[..., None]
+        return self.signals / np.sqrt(self.energies)[..., None]
 
     def cosines(self, cells: Ints) -> Floats:
         """Of one trial, for each row of (band, lag less one sample, leader, follower)."""
@@ -66,7 +76,7 @@ class Slot:
 
     def entropies(self, rows: tuple[Ints, Ints] | EllipsisType = ...) -> Floats:
         """Vasicek entropy beside a Gaussian's of the band's mean log power. `rows` are (bands, channels)."""
-        logs = np.log(self._covariance.diagonal(0, -2, -1) * (2 * np.pi * np.e))
+        logs = self.log_powers + np.log(2 * np.pi * np.e)
         gaussian = np.broadcast_to(logs.sum(axis=-1, keepdims=True) / (2 * logs.shape[-1]), logs.shape)[rows]
         length = self.signals.shape[-1]
         table = np.zeros((gaussian.size, 3), np.int64)
