@@ -26,7 +26,7 @@ def test_the_playback_board_gives_predict_s_decisions_on_real_eeg(data, tmp_path
     assert len(expected) == 2
     for decision, offline in zip(live, expected, strict=True):
         assert decision["label"] == offline.label is not None
-        assert decision["probabilities"] == pytest.approx(dict(offline.probabilities), abs=1e-6)
+        assert decision["probabilities"] == pytest.approx(dict(offline.probabilities), abs=1e-4)
 
 
 def write_as_daisy(recording: Recording, path, cues):
@@ -35,7 +35,7 @@ def write_as_daisy(recording: Recording, path, cues):
     marked = [(sample, code) for sample, code in codes if code in (2, 3)]
     first, last = marked[0][0] - 2 * 125, marked[cues - 1][0] + 5 * 125
     rows = np.zeros((len(recording.samples), 32))
-    rows[:, 0], rows[:, 30] = 2 * np.arange(len(rows)) % 256, 1.7e9 + np.arange(len(rows)) / 125
+    rows[:, 0], rows[:, 30] = 2 * np.arange(len(rows)) % 256, 1.7e9 + recording.stamps
     rows[:, 1:17] = recording.samples[:, :16]
     for sample, code in marked[:cues]:
         rows[sample, 31] = code

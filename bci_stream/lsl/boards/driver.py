@@ -1,10 +1,8 @@
 """One board as BrainFlow opens it, with a cause and a fix for each failure."""
 
 import contextlib
-import itertools
-import os
+import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 from bci_stream.dsp.arrays import Floats
@@ -18,8 +16,9 @@ from bci_stream.lsl.boards.catalogue import (
     layout_of,
     needs_serial_port,
 )
+from bci_stream.lsl.boards.playback import Playback
+from bci_stream.lsl.library import now
 from bci_stream.options import Board
-from bci_stream.recordings.text import unreadable
 
 BUFFER_SECONDS = 60
 SWITCH_IT_ON = "Switch it on, check its battery and its dongle, and bring it closer."
@@ -57,21 +56,27 @@ class Driver:
                 + ports.list_ports()
             )
         self.layout = layout_of(board_name(options.master_board or self.name))
-        self._markers = self._read_markers(options.board_file) if options.board_file else []
+        self._playback = Playback(options.board_file, self.layout) if options.board_file else None
 
     @contextlib.contextmanager
     def streaming(self) -> Iterator[Callable[[], Floats]]:
-        """Gives a function that fetches new data, (rows, samples). The block's end releases the board."""
-        shim, port = brainflow(), self.options.serial_port
-        with ports.reserved(port) if port and needs_serial_port(self.name) else contextlib.nullcontext():
-            board = shim.BoardShim(board_ids()[self.name], self._parameters())
+        """Gives a function that fetches new data: (rows, samples), stamped on LSL's clock.
+
+        However the block ends, the board is released.
+        """
+        shim, parameters, playback = brainflow(), self._parameters(), self._playback
+        with contextlib.ExitStack() as stack:
+            if needs_serial_port(self.name):
+                stack.enter_context(ports.reserved(parameters.serial_port))
+            if playback:
+                parameters.file = stack.enter_context(playback.fast_copy())
+            board = shim.BoardShim(board_ids()[self.name], parameters)
             try:
                 board.prepare_session()
-                if self.plays_file:
-                    board.config_board("old_timestamps")
-                board.start_stream(round(BUFFER_SECONDS * self.layout.rate))
-                markers = itertools.chain(self._markers, itertools.repeat(0.0))
-                yield lambda: self._fetch(board, markers)
+                board.start_stream(
+                    len(playback.stamps) + 1 if playback else round(BUFFER_SECONDS * self.layout.rate)
+                )
+                yield playback.fetcher(board) if playback else lambda: self._fetch(board)
             except shim.BrainFlowError as error:
                 code = shim.BrainFlowExitCodes(error.exit_code).name
                 fix = _FIXES.get(code, f"It does not answer. {SWITCH_IT_ON}")
@@ -80,10 +85,10 @@ class Driver:
                 with contextlib.suppress(shim.BrainFlowError):  # it never opened, or has gone
                     board.release_session()
 
-    def _fetch(self, board: Any, markers: Iterator[float]) -> Floats:
+    def _fetch(self, board: Any) -> Floats:
         rows: Floats = board.get_board_data()
-        if self.plays_file:  # BrainFlow erases a file's markers as it plays
-            rows[self.layout.marker_row] = list(itertools.islice(markers, rows.shape[1]))
+        # BrainFlow stamps in Unix time. The median drops a reading of the clocks that was interrupted.
+        rows[self.layout.stamp_row] += sorted(now() - time.time() for _ in range(3))[1]
         return rows
 
     def _parameters(self) -> Any:
@@ -93,23 +98,4 @@ class Driver:
                 setattr(parameters, name, value)
         if self.options.master_board:
             parameters.master_board = self.layout.id
-        if self.options.board_file:
-            parameters.file = os.fspath(self.options.board_file)
         return parameters
-
-    def _read_markers(self, path: Path) -> list[float]:
-        """The marker of each row that BrainFlow will play. It would skip a wrong file in silence."""
-        try:
-            with path.open("rb") as file:
-                rows = (line.replace(b",", b" ").split() for line in file)
-                markers = [float(row[self.layout.marker_row]) for row in rows if len(row) == self.layout.rows]
-        except OSError as error:
-            raise unreadable(path, error) from error
-        except ValueError:
-            markers = []
-        if not markers:
-            raise InputError(
-                f"{path} is not the {self.layout.rows} columns of numbers that BrainFlow writes for "
-                f"{self.options.master_board}. Correct --master-board. For other kinds of file, use --replay."
-            )
-        return markers

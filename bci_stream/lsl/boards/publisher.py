@@ -3,7 +3,6 @@
 import logging
 import os
 import threading
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,6 +21,7 @@ BOARD_SOURCE = "bci-stream-board:"  # begins the source id
 POLL_SECONDS = 0.01
 SILENCE_SECONDS = 3.0  # a board that sends nothing for this long is opened again
 RETRY_SECONDS = 2.0
+RELEASE_SECONDS = 30.0  # a maker's library that hangs must not keep us from ending
 NOTABLE_LOSS = 0.001
 LOSING = "The board's packet counter shows lost samples. Bring its dongle closer, and away from USB 3 ports."
 
@@ -93,7 +93,7 @@ class BoardPublisher:
         """Release the board. That can take seconds, since BrainFlow cannot be interrupted."""
         self._stopped.set()
         if wait and self._thread.is_alive():
-            self._thread.join()
+            self._thread.join(RELEASE_SECONDS)
 
     def _run(self) -> None:
         if self._previous:
@@ -130,29 +130,21 @@ class BoardPublisher:
         layout, heard = self.driver.layout, now()
         clock = layout.counter and SampleClock(layout.counter, layout.rate)
         self._clocks += [clock] if clock else []
-        offset = None  # from BrainFlow's stamps to LSL's clock
         while not self._stopped.wait(POLL_SECONDS):
             rows = fetch()
             if rows.size:
                 heard, stamps = now(), rows[layout.stamp_row]
-                if not self.driver.plays_file:
-                    offset = _unix_to_lsl()
-                elif offset is None:
-                    offset = heard - stamps[-1]
-                stamps = clock(rows[layout.counter_row], stamps + offset) if clock else stamps + offset
+                if clock:
+                    counted = clock(rows[layout.counter_row], stamps)
+                    stamps = stamps if self.driver.plays_file else counted  # `predict` reads the file's own
                 self.problem, self.failed = None, False
                 self._publish()
                 self._outlet.push_chunk(rows[list(self._channels)].T.copy(), stamps.tolist())
             elif now() - heard > SILENCE_SECONDS:
                 if not self.driver.plays_file:
                     raise InputError(f"The board {self.driver.name} sends no samples. {SWITCH_IT_ON}")
-                self.problem = "The playback board's file has ended."
+                self.problem = "The playback board's file has ended, or has a long gap."
 
     def _fail(self, problem: str) -> None:
         self.problem, self.failed = problem, True
         self._tried.set()
-
-
-def _unix_to_lsl() -> float:
-    """The offset between the two clocks. The median drops a reading that was interrupted halfway."""
-    return sorted(now() - time.time() for _ in range(3))[1]
