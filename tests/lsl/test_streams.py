@@ -200,3 +200,19 @@ def test_with_no_model_the_population_model_serves_an_unlabelled_board(name):
         >= 10
     )
     assert events.seen[0]["calibrated"] is False
+
+
+def test_an_unlabelled_counter_and_marker_column_are_found_in_a_real_stream(simulated_model, expected, name):
+    codes = np.zeros(len(RECORDING.stamps))
+    for t, value in RECORDING.markers:
+        codes[round(t * RATE)] = 769 if value == "left" else 770
+    samples = np.c_[np.arange(len(codes)) % 256, RECORDING.samples, codes]
+    amplifier = Amplifier(name, [""] * samples.shape[1], RATE, marker_kind=None)
+    recording = replace(RECORDING, samples=samples, markers=())
+    decisions, _ = decode(
+        simulated_model,
+        amplifier,
+        lambda: amplifier.play_recording(recording),
+        channel_names=(*CHANNELS, "Marker"),
+    )
+    assert rights(decisions) == pytest.approx(expected, abs=1e-4)
