@@ -103,6 +103,7 @@ class Decoding:
     strict: bool = False
     any_signal: bool = False
     self_paced: Tuning | None = None  # None while self-paced mode is off
+    steering: bool = False
 
     def __post_init__(self) -> None:
         if self.confidence is not None and not 0.5 < self.confidence < 1:
@@ -126,6 +127,7 @@ class Serving:
     overwrite: bool = False
     lsl_out: str | None = None
     osc: tuple[str, ...] = ()
+    osc_in: str | None = None
     data_dir: Path = Path("bci-stream-data")
     no_browser: bool = False
     person: str | None = None

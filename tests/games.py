@@ -43,7 +43,7 @@ class Desktop:
         self._server.terminate()
         self._server.communicate()
 
-    def keys(self):
+    def heard(self):
         """What the window has heard, such as ["+a", "-a"]. Like a game, it ignores synthetic events."""
         from Xlib import XK, X
 
@@ -58,4 +58,4 @@ class Desktop:
         return self._seen
 
     def until(self, last):
-        wait_until(lambda: self.keys()[-1:] == [last], last)
+        wait_until(lambda: self.heard()[-1:] == [last], last)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 def run(
     reading: Annotated[Reading, flags.FILE | flags.CUES - {"marker_offset"}],
+    decoding: Annotated[Decoding, flags.STEERING],
     serving: Annotated[Serving, flags.PAGE],
     files: Annotated[
         list[Path] | None,
@@ -43,9 +44,7 @@ def run(
             say("One recording leaves none to calibrate on, so the population model decides.")
         if recordings:
             _check_fit(recordings[-1], model, reading)
-        serve(
-            door, model, reading, Decoding(), player, lambda end: Scoreboard(cues, end, simulated=not files)
-        )
+        serve(door, model, reading, decoding, player, lambda end: Scoreboard(cues, end, simulated=not files))
 
 
 def _check_fit(recording: "Recording", model: "Model | None", reading: Reading) -> None:

@@ -78,6 +78,10 @@ LIVE_DECODING = _group(
     max_age=(float, "SECONDS", "Refuse decisions older than this."),
     channels=(str, "C3,C4,...", "With no model: decode from these channels alone."),
 )
+STEERING = _group(
+    "Decoding",
+    steering=(bool, None, "Also send a value from -1 (left) to 1 (right) all the time, with no cues."),
+)
 SELF_PACED = _group(
     "Self-paced mode",
     self_paced=(bool, None, "Give left, right or rest all the time, with no cues."),
@@ -92,6 +96,10 @@ OUTPUTS = _group(
     overwrite=(bool, None, "Replace a file that exists."),
     lsl_out=(str, "NAME", "Also publish the events as an LSL stream."),
     osc=(list[str], "HOST:PORT", "Also send the events as OSC, over UDP."),
+)
+OSC_CUES = _group(
+    "Cues and channels",
+    osc_in=(str, "[HOST:]PORT", "Also take cues as OSC. Without a HOST, from this computer only."),
 )
 PAGE = _group(
     "The page",

@@ -13,8 +13,8 @@ from bci_stream.options import Board, Decoding, Reading, Serving
 def run(
     reading: Annotated[Reading, flags.LIVE | flags.CUES | flags.FILE],
     board: Annotated[Board, flags.BOARD],
-    decoding: Annotated[Decoding, flags.DECODING | flags.LIVE_DECODING | flags.SELF_PACED],
-    serving: Annotated[Serving, flags.OUTPUTS | flags.PAGE | flags.NETWORK],
+    decoding: Annotated[Decoding, flags.DECODING | flags.LIVE_DECODING | flags.STEERING | flags.SELF_PACED],
+    serving: Annotated[Serving, flags.OSC_CUES | flags.OUTPUTS | flags.PAGE | flags.NETWORK],
     model: Annotated[
         Path | None,
         Argument(metavar="[MODEL]", help="A model made by `calibrate`. Default: the population model."),
@@ -34,6 +34,7 @@ def run(
         say_starting()
         from bci_stream.cli.serving import calibrated_on, replayer, serve, simulator
         from bci_stream.decoding.model import load_model
+        from bci_stream.decoding.steering import SteeringDecoder
         from bci_stream.engine.self_paced import self_paced_of
         from bci_stream.lsl.boards.publisher import BoardPublisher
         from bci_stream.recordings.read import open_recording
@@ -54,6 +55,8 @@ def run(
         door, loaded = Door(serving), load_model(model) if model else None
         if decoding.self_paced and loaded:
             self_paced_of(loaded)
+        if decoding.steering and loaded:
+            SteeringDecoder.of(loaded)
         if simulate:
             electrodes = loaded.signal.channels if loaded else decoding.channels
             person = simulator(reading.eeg, speed, False, 1.0 if accuracy is None else accuracy, electrodes)

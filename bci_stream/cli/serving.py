@@ -15,7 +15,7 @@ from bci_stream.options import Decoding, Reading
 from bci_stream.page.server import PageServer
 from bci_stream.service.listener import Listener
 from bci_stream.service.outputs import open_outputs
-from bci_stream.service.self_paced import SelfPacedListener
+from bci_stream.service.self_paced import SelfPacedListener, SteeringListener
 from bci_stream.service.server import Door
 from bci_stream.service.service import Service
 from bci_stream.service.status import SIMULATED
@@ -48,6 +48,8 @@ def serve(
         service.listen(watcher(lambda: setattr(server, "should_exit", True)))
     if decoding.self_paced:
         service.listen(SelfPacedListener(service.pipeline, decoding.self_paced))
+    if decoding.steering:
+        service.listen(SteeringListener(service.pipeline))
     with ExitStack() as stack:
         if player:
             stack.enter_context(playing(player))

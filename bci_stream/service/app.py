@@ -76,6 +76,11 @@ def create_app(service: Service, serving: Serving) -> FastAPI:
         script = resources.files(__package__).joinpath("web/bci-stream.js").read_bytes()
         return Response(script, media_type="text/javascript", headers=FILE_HEADERS)
 
+    @app.get("/BciStream.cs", include_in_schema=False)
+    async def csharp_client() -> Response:
+        source = resources.files(__package__).joinpath("web/BciStream.cs").read_bytes()
+        return Response(source, media_type="text/plain", headers=FILE_HEADERS)
+
     @app.get("/docs", include_in_schema=False)
     async def docs() -> Response:
         return HTMLResponse(_docs_page(app.openapi()), headers=NO_SCRIPTS)

@@ -14,6 +14,7 @@ from bci_stream.errors import InputError
 from bci_stream.limits import MAX_MESSAGE_BYTES
 from bci_stream.options import Serving
 from bci_stream.service.app import create_app
+from bci_stream.service.osc_cues import OscCues, open_osc_port
 from bci_stream.service.service import Service
 
 # With a larger one, the system would hide megabytes of stale events from a stuck subscriber's queue.
@@ -22,7 +23,7 @@ DEAD_PEER_MILLISECONDS = 60_000
 
 
 class Door:
-    """The listening socket, opened first so that a port in use is refused before any slow work."""
+    """The listening sockets, opened first so that a port in use is refused before any slow work."""
 
     def __init__(self, serving: Serving) -> None:
         self.serving = serving
@@ -41,6 +42,7 @@ class Door:
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
         with contextlib.suppress(AttributeError, OSError):  # Linux only
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, DEAD_PEER_MILLISECONDS)
+        self.osc = None if serving.osc_in is None else open_osc_port(serving.osc_in)
 
     @property
     def url(self) -> str:
@@ -81,6 +83,8 @@ class Server(uvicorn.Server):
         return await super().on_tick(counter) or self._service.acquisition.failure is not None
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        if self._door.osc:
+            self._service.listen(await OscCues.start(self._service, self._door.osc))
         self._service.start()
         await super().startup(sockets)
         gc.freeze()  # a full collection over all that was imported would hold a decision up for 50 ms

@@ -3,12 +3,14 @@
 import re
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from live import PATIENCE, run, serving
+from live import PATIENCE, Process, run, serving, wait_until
+from pythonosc.osc_message import OscMessage
 
 import bci_stream
 
@@ -30,7 +32,6 @@ def arguments(word):
 def output(*command, cwd=None):
     done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=PATIENCE)
     assert done.returncode == 0, done.stderr
-    assert "simulated" in done.stderr
     return done.stdout
 
 
@@ -40,8 +41,19 @@ def python(served, word):
 
 @pytest.fixture(scope="module")
 def served():
-    with serving(*arguments("--accuracy"), "--accuracy", 1, "--speed", 8) as served:
-        yield served
+    """The manual's `serve` commands in one, made quick and reliable, and on free ports."""
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.settimeout(PATIENCE)
+        ports = {"9001": "0", "127.0.0.1:9000": f"127.0.0.1:{receiver.getsockname()[1]}", "0.7": "1"}
+        given = [
+            ports.get(each, each)
+            for word in ("--accuracy", "--steering", "--osc-in")
+            for each in arguments(word)[1:]
+        ]
+        with serving("serve", *given, "--speed", 8) as served:
+            served.receiver = receiver
+            yield served
 
 
 def test_the_examples_are_short():
@@ -62,6 +74,45 @@ def test_the_javascript_program(served, tmp_path):
     (tmp_path / "bci-stream.js").write_text(served.request("GET", "/bci-stream.js").text)
     (tmp_path / "game.js").write_text(example("js", "decide").replace("http://127.0.0.1:8000", served.url))
     assert output("node", "--experimental-websocket", "game.js", cwd=tmp_path).endswith("left\n")
+
+
+def test_the_csharp_program(served, compile_csharp):
+    if not compile_csharp:
+        pytest.skip("needs Mono (mcs)")
+    assert "namespace BciStream" in served.request("GET", "/BciStream.cs").text
+    program = compile_csharp(example("csharp", "Poll").replace("http://127.0.0.1:8000", served.url))
+    assert output(*program) == "right\n"
+
+
+def test_the_steering_program(served):
+    assert float(python(served, "position")) > 2
+
+
+def test_the_keys_command(served, desktop):
+    command = [each.replace("http://127.0.0.1:8000", served.url) for each in arguments("--left")]
+    with (
+        Process(*command, env=desktop.env) as keys,
+        bci_stream.Client(served.url, timeout=PATIENCE) as client,
+    ):
+        keys.expect("simulated")
+        for hand, key in (("left", "+a"), ("right", "+d")):
+            desktop.heard().clear()
+            client.decide(hand, timeout=PATIENCE)
+            wait_until(lambda key=key: key in desktop.heard(), key)
+
+
+def test_the_osc_program(served):
+    port = served.process.expect(r"OSC cues on 127.0.0.1:(\d+)")[1]
+    served.wait_for("streaming")
+    with served.subscribe() as events:
+        output(sys.executable, "-c", example("python", "pythonosc").replace("9001", port))
+        cue = events.next("cue", target="left")
+        assert events.next("decision", cue_id=cue["cue_id"])["label"] == "left"
+    heard = {}
+    while not {"/bci/simulated", "/bci/decision"} <= heard.keys() or not heard.get("/bci/steering", [0])[-1]:
+        message = OscMessage(served.receiver.recv(1024))
+        heard[message.address] = message.params
+    assert 0 < abs(heard["/bci/steering"][0]) <= 1
 
 
 def test_it_says_that_it_is_simulated_and_gives_no_cue_of_its_own(served):
@@ -87,6 +138,7 @@ def test_the_person_waits_for_a_cue_that_lies_ahead(served):
     [
         (["--accuracy", 0.7], "Add --simulate"),
         (["--simulate", "--accuracy", 70], "between 0.5"),
+        (["--osc-in", "left"], "PORT or HOST:PORT"),
         (["--simulate", "--replay", "a.edf"], "one of them"),
     ],
 )
