@@ -8,6 +8,7 @@ import numpy as np
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.ring import Ring
 from bci_stream.sources.rates import USUAL_RATES, mean_step, nominal_rate, on_grid
+from bci_stream.sources.timeline import LARGEST_JITTER_SECONDS
 
 RATE_TOLERANCE = 0.05
 LOSS_TOLERANCE = 0.02
@@ -112,18 +113,19 @@ class PaceMeter:
         stamps = stamps[int(np.argmax(stamps > latest - RECENT_SECONDS)) :]
         if pace := measure_pace(stamps, self.rate or 0.0):
             self.pace, self.rate = pace, self.rate or _likely_rate(pace)
-            self._report(pace, self.rate, settled=latest - stamps[0] > 2 * EVERY_SECONDS)
+            self._report(pace, self.rate, float(latest - stamps[0]))
 
-    def _report(self, pace: Pace, rate: float, settled: bool) -> None:
+    def _report(self, pace: Pace, rate: float, seconds: float) -> None:
         """Keep the wording until the pace has clearly changed, since each change goes to every subscriber."""
         old = self._reported
         if (
             old
             and abs(pace.rate / old.rate - 1) < RATE_TOLERANCE
-            and abs(pace.lost - old.lost) < old.lost / 2 + 1e-9
+            and old.lost / 2 <= pace.lost <= 2 * old.lost
         ):
             return
-        self.warning = pace.warning(rate) if settled or not pace.inferred else None
+        shortfall = abs(pace.rate * (1 - pace.lost) / rate - 1) * seconds
+        self.warning = pace.warning(rate) if shortfall > LARGEST_JITTER_SECONDS or not pace.inferred else None
         self._reported = pace if self.warning else None
         if not self.warning and not self._declared:
             self.warning = no_rate(rate)

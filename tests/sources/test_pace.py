@@ -79,3 +79,9 @@ def test_a_live_loss_is_said_once_and_forgotten_when_it_ends():
     assert meter.pace.lost == pytest.approx(0.08, abs=0.01) and "has lost" in warning
     meter, _ = metered(250, np.concatenate([lossy, 40 + stamps(250, seconds=35)[0]]))
     assert (meter.pace.lost, meter.warning) == (0, None)
+
+
+def test_one_hiccup_of_jittering_stamps_is_no_warning_but_a_lasting_loss_is():
+    times = stamps(125)[0]
+    assert not metered(125, by_arrival(times + 0.5 * (times > 3), 125))[1]
+    assert "has lost" in metered(125, by_arrival(stamps(125, lost=0.1)[0], 125))[1][0]
