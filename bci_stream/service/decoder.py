@@ -10,10 +10,10 @@ from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.engine import Engine, start_engine
 from bci_stream.engine.events import Decision, Event, Progress
-from bci_stream.limits import MAX_PENDING_CUES
+from bci_stream.limits import MAX_DISTANT_CUES
 from bci_stream.lsl.acquisition import Source
 from bci_stream.options import Decoding, Reading
-from bci_stream.service.fairness import least_deserving
+from bci_stream.service.fairness import surplus_cue
 from bci_stream.service.messages import Cue
 
 FURTHEST_CUE_SECONDS = 3600
@@ -86,10 +86,12 @@ class LiveDecoder:
         return self.engine.samples_wanted if self.engine else math.inf
 
     def _make_room(self, engine: Engine) -> None:
-        if len(self.pending) > MAX_PENDING_CUES:
-            waiting = {key: (self._clients[key], cue.cue_time) for key, cue in self.pending.items()}
-            engine.withdraw(cue_id := least_deserving(waiting, self._clock()))
-            self._refuse(cue_id, f"{MAX_PENDING_CUES} cues are already waiting for EEG.")
+        if len(self.pending) <= MAX_DISTANT_CUES:
+            return
+        waiting = {key: (self._clients[key], cue.cue_time) for key, cue in self.pending.items()}
+        if (cue_id := surplus_cue(waiting, self._clock())) is not None:
+            engine.withdraw(cue_id)
+            self._refuse(cue_id, "too many cues are already waiting for EEG")
 
     def _send(self, events: Iterable[Decision | Progress]) -> None:
         for event in events:

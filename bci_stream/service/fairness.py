@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Mapping
 
 from bci_stream.errors import InputError
-from bci_stream.limits import MAX_CUES_PER_SECOND, MAX_SUBSCRIBERS
+from bci_stream.limits import MAX_CUES_PER_SECOND, MAX_DISTANT_CUES, MAX_PENDING_CUES, MAX_SUBSCRIBERS
 
 SOON_SECONDS = 10.0
 
@@ -30,15 +30,14 @@ class CueAllowance:
             raise TooManyCues(f"More than {MAX_CUES_PER_SECOND} cues a second. Send fewer.")
 
 
-def least_deserving(waiting: Mapping[int, tuple[Hashable, float]], now: float) -> int:
-    """The id of the cue to give up when too many wait, from each one's client and time.
+def surplus_cue(waiting: Mapping[int, tuple[Hashable, float]], now: float) -> int | None:
+    """The id of the cue to give up, if too many wait. `waiting` gives each one's client and time.
 
-    Cues for the far future go first, and among equals the last one of the client that has the most.
+    It is the last cue of the client that has the most. Cues far ahead can fill only part of the room.
     """
-    counts = Counter(client for client, _ in waiting.values())
-
-    def rank(cue_id: int) -> tuple[bool, int, float, int]:
-        client, time = waiting[cue_id]
-        return time > now + SOON_SECONDS, counts[client], time, cue_id
-
-    return max(waiting, key=rank)
+    distant = {cue_id: cue for cue_id, cue in waiting.items() if cue[1] > now + SOON_SECONDS}
+    if len(distant) <= MAX_DISTANT_CUES and len(waiting) <= MAX_PENDING_CUES:
+        return None
+    rivals = distant if len(distant) > MAX_DISTANT_CUES else waiting
+    counts = Counter(client for client, _ in rivals.values())
+    return max(rivals, key=lambda cue_id: (counts[rivals[cue_id][0]], rivals[cue_id][1], cue_id))

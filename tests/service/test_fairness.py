@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bci_stream.limits import MAX_CUES_PER_SECOND, MAX_PENDING_CUES
+from bci_stream.limits import MAX_CUES_PER_SECOND, MAX_DISTANT_CUES, MAX_PENDING_CUES
 from bci_stream.lsl.acquisition import Source
 from bci_stream.options import Decoding, Reading
 from bci_stream.service.decoder import LiveDecoder
@@ -33,7 +33,7 @@ def test_a_full_queue_gives_up_the_cues_of_whoever_filled_it(simulated_model, ti
         decoder.cue(Cue(cue_id=number, cue_time=time, target=None), client_of(number))
     for number in (1, 2):
         decoder.cue(Cue(cue_id=number, cue_time=recording.markers[0].time, target=None), "game")
-    assert len(decoder.pending) == MAX_PENDING_CUES
+    assert len(decoder.pending) == (MAX_DISTANT_CUES + 2 if time > 10 else MAX_PENDING_CUES)
     decoder.push(recording.samples[: int(7 * RATE)], np.arange(7 * RATE) / RATE)
     decoder.stop("the end")
     decisions = [event for event in events if event.type == "decision"]
