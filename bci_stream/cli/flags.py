@@ -54,7 +54,7 @@ CUES = _group(
     left=(str, "MARKER", "The marker that cues the left hand."),
     right=(str, "MARKER", "The marker that cues the right hand."),
     rest=(str, "MARKER", "The marker that cues a rest trial."),
-    channel_names=(str, "C3,C4,...", "Name the first channels of a source with no labels; drop the rest."),
+    channel_names=(str, "C3,C4,...", "Name the EEG channels of an unlabelled source; drop the rest."),
     marker_offset=(float, "SECONDS", "How long the EEG lags its markers."),
 )
 PAIR = _group(
