@@ -19,9 +19,10 @@ from bci_stream.limits import FEWEST_TRIALS
 from bci_stream.options import Reading
 from bci_stream.sources import montage
 from bci_stream.sources.channels import eeg_names
+from bci_stream.sources.epochs import window_within
 from bci_stream.sources.markers import LABELS, MarkerMap, normalise
 from bci_stream.sources.pairs import REST, TaskMarkers, answers, find_tasks, tasks_of
-from bci_stream.sources.recording import Marker, Recording
+from bci_stream.sources.recording import Recording, Span
 
 FASTEST_KEPT_RATE = 256.0
 WORKING_RATE = 250.0  # for faster sources
@@ -51,27 +52,37 @@ def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -
         warnings.append(
             f"{recordings[0].name} has electrode labels, so --channel-names was not applied to it."
         )
-    signal = _signal(recipe, electrodes.kept, min(recording.rate for recording in named))
-    cues, pauses = [], 0
+    window = window_within(named, recipe.window, reading.marker_offset)
+    if window != recipe.window:
+        warnings.append(
+            "The epochs are short, so only {:.3g}-{:.3g} s after the cue is decoded.".format(*window)
+        )
+    signal = _signal(recipe, electrodes.kept, window, min(recording.rate for recording in named))
+    cues, unwanted = [], Counter[str]()
     for run, recording in enumerate(named):
         with about(recording.name):
             Frontend(signal, recording.channels, recording.rate)
-        brief = _pauses(recording, tasks, signal) if REST in tasks_of(reading.pair) else set()
-        pauses += len(brief)
-        sides = [(each.time, markers.label(each.value)) for each in recording.markers if each not in brief]
-        found = [
-            (run, time + reading.marker_offset, LABELS.index(side))
-            for time, side in dict.fromkeys(sides)
-            if side
-        ]
+        found = {(time, side): None for time, value in recording.markers if (side := markers.label(value))}
         if not found:
             warnings.append(f"{recording.name} has none of the cues ({markers}), so it adds no trials.")
-        cues += found
+        pauses = _pauses(recording, tasks, signal) if REST in tasks_of(reading.pair) else set()
+        for time, side in found:
+            label, start = LABELS.index(side), time + reading.marker_offset
+            if time in pauses and tasks_of(reading.pair)[label] == REST:
+                unwanted["the rest was too near a hand's cue to be a trial"] += 1
+            elif any(
+                first < start + window[1] and start + window[0] < last for first, last in recording.bad_spans
+            ):
+                unwanted["it is annotated as bad"] += 1
+            else:
+                cues.append((run, start, label))
+    if not cues:
+        raise InputError(f"No cue is left for a trial: {'; '.join(unwanted)}.")
     runs, times, classes = map(np.array, zip(*cues, strict=True))
     trials, skipped = Trials(
         signal, named, runs, times, classes, pair=reading.pair, mending=electrodes.mending
     ).usable()
-    skipped += Counter({"the rest was too near a hand's cue to be a trial": pauses})
+    skipped += unwanted
     _check_counts(trials, skipped)
     return Prepared(trials, markers, skipped, electrodes.poor, tuple(warnings), bool(tasks[REST]))
 
@@ -95,13 +106,13 @@ def _named(recording: Recording, channel_names: Sequence[str]) -> Recording:
         return replace(recording, channels=montage.name_channels(recording.channels, channel_names))
 
 
-def _pauses(recording: Recording, tasks: TaskMarkers, signal: Signal) -> set[Marker]:
-    """The rest markers whose window overlaps that of a hand's cue. They mark a pause, not a trial."""
+def _pauses(recording: Recording, tasks: TaskMarkers, signal: Signal) -> set[float]:
+    """The times of the rest markers whose window overlaps a hand's. They mark a pause, not a trial."""
     hands = {*tasks["left"], *tasks["right"]}
     cues = np.array([time for time, value in recording.markers if normalise(value) in hands])
     length = signal.window[1] - signal.window[0]
     return {
-        marker
+        marker.time
         for marker in recording.markers
         if normalise(marker.value) in tasks[REST] and (np.abs(cues - marker.time) < length).any()
     }
@@ -129,13 +140,13 @@ def _choose_channels(recordings: Sequence[Recording], recipe: Recipe) -> tuple[l
     return wanted, warnings
 
 
-def _signal(recipe: Recipe, channels: tuple[str, ...], source_rate: float) -> Signal:
+def _signal(recipe: Recipe, channels: tuple[str, ...], window: Span, source_rate: float) -> Signal:
     rate = recipe.rate or (source_rate if source_rate <= FASTEST_KEPT_RATE else WORKING_RATE)
     if len(channels) == 1 and recipe.reference == "average":
         raise InputError(f"{channels[0]} is the only channel. Use more, or add --set reference=none.")
-    keys = {key: getattr(recipe, key) for key in ("bands", "window", "order", "reference")}
+    keys = {key: getattr(recipe, key) for key in ("bands", "order", "reference")}
     try:
-        return recipe.plan(Signal(channels=channels, rate=rate, **keys))
+        return recipe.plan(Signal(channels=channels, rate=rate, window=window, **keys))
     except ValidationError as error:
         key = "".join(f"{part}: " for part in error.errors()[0]["loc"][:1])
         raise InputError(f"The recipe does not fit this EEG: {key}{cause_of(error)}") from None

@@ -16,7 +16,7 @@ from bci_stream.sources.codes import whole_codes
 from bci_stream.sources.columns import HandOf, expected_cues
 from bci_stream.sources.markers import LABELS
 from bci_stream.sources.rates import unix_unit
-from bci_stream.sources.recording import Recording
+from bci_stream.sources.recording import MARKED_BAD, Recording
 
 LOOK_SAMPLES = 50  # how many of a source's first samples `assign_channels` looks at
 
@@ -93,7 +93,7 @@ def assign_channels(
         names[index]: f"typed {header.type(index).upper()}" for index in others if index not in landed
     }
     left_out |= {
-        names[index]: "marked bad" for index, label in enumerate(header.labels) if label in header.bads
+        names[index]: MARKED_BAD for index, label in enumerate(header.labels) if label in header.bads
     }
     left_out.pop("", None)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from bci_stream.dsp.arrays import Floats
 
 Span = tuple[float, float]  # from and to, in seconds
+MARKED_BAD = "marked bad"  # one reason why a channel is left out
 
 
 class Marker(NamedTuple):

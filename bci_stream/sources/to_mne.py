@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from bci_stream.sources import montage
-from bci_stream.sources.recording import Recording
+from bci_stream.sources.recording import MARKED_BAD, Recording
 from bci_stream.sources.timeline import Timeline
 
 LOOK_SECONDS = 0.75  # of stamps after a marker, to place it among jittering samples
@@ -21,7 +21,7 @@ def to_raw(recording: Recording) -> mne.io.RawArray:
     reasons = [recording.left_out.get(name, "") for name in names]
     types = [_type(name, reason) for name, reason in zip(names, reasons, strict=True)]
     info = mne.create_info(list(names), recording.rate, types, verbose="error")
-    info["bads"] = [name for name, why in zip(info.ch_names, reasons, strict=True) if why == "marked bad"]
+    info["bads"] = [name for name, why in zip(info.ch_names, reasons, strict=True) if why == MARKED_BAD]
     info["description"] = recording.name
     volts = recording.samples * np.where(np.array(types) == "misc", 1, 1e-6)
     raw = mne.io.RawArray(volts.T, info, verbose="error")

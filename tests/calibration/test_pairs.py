@@ -14,21 +14,23 @@ from bci_stream.lsl.acquisition import Link
 from bci_stream.options import PAIRS, Reading
 from bci_stream.service.status import compose_status
 from bci_stream.sources.cues import CueMarkers
+from bci_stream.sources.simulation import CHANNELS, RATE, SimulatedPerson
 
-QUICK = {"folds": 3, "window": (0.5, 2.0)}
+QUICK = {"folds": 3, "window": (1.25, 2.5)}
+MOTOR = ("C3", "C1", "Cz", "C4")
 CODES = {"left": "2", "right": "3", "rest": "1"}
 
 
 def person(seed, trials=48, names=None):
-    """Simulated noise in which either hand halves C3 alike, so that the hands cannot be told apart."""
-    random, rate, length = np.random.default_rng(seed), 100, 300
-    tasks = random.permutation(["left", "right", "rest"] * (trials // 3))
-    samples = random.standard_normal((trials + 2, length, 4))
-    samples[1:-1][tasks != "rest", :, 0] *= 0.5
-    markers = tuple(Marker(3.0 * (n + 1), (names or {}).get(task, str(task))) for n, task in enumerate(tasks))
-    samples = samples.reshape(-1, 4)
-    stamps = np.arange(len(samples)) / rate
-    return Recording(f"simulated-{seed}", samples, stamps, rate, ("C3", "Cz", "C4", "CPz"), markers)
+    """A simulated person who imagines the right hand for both hands' cues, so that the two are alike."""
+    tasks = np.random.default_rng(seed).permutation(["left", "right", "rest"] * (trials // 3)).tolist()
+    simulated, chunks = SimulatedPerson(seed), []
+    for task in ["rest", *tasks, "rest"]:
+        simulated.imagine(None if task == "rest" else "right", 3.0)
+        chunks.append(simulated.read(round(3 * RATE))[:, [CHANNELS.index(name) for name in MOTOR]])
+    markers = tuple(Marker(3.0 * (n + 1), (names or {}).get(task, task)) for n, task in enumerate(tasks))
+    samples = np.concatenate(chunks)
+    return Recording(f"simulated-{seed}", samples, np.arange(len(samples)) / RATE, RATE, MOTOR, markers)
 
 
 def without(recording, task):
