@@ -50,6 +50,8 @@ def run(
             )
         if not replay and any(getattr(reading, flag) for flag in flags.FILE - {"marker_column", "rate"}):
             raise InputError("--events and --stream describe the file of --replay.")
+        if model and serving.person is not None:
+            raise InputError("--person starts with that person's current model. Give it or MODEL, not both.")
         if model and decoding.channels:
             raise InputError("A model needs all its own channels. Give --channels to `calibrate` instead.")
         door, loaded = Door(serving), load_model(model) if model else None
