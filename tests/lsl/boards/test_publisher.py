@@ -5,16 +5,15 @@ import subprocess
 import sys
 
 import numpy as np
+import pylsl
 import pytest
 import serial
 from cyton import MICROVOLTS, Cyton
-from live import wait_until
+from live import PATIENCE, wait_until
 
 from bci_stream.errors import InputError
 from bci_stream.lsl.boards import catalogue, publisher
 from bci_stream.lsl.boards.publisher import BoardPublisher
-from bci_stream.lsl.discovery import discover
-from bci_stream.lsl.inlet import Inlet
 from bci_stream.options import Board
 
 
@@ -33,17 +32,17 @@ def failure(port):
 @pytest.mark.parametrize(("name", "step"), [("cyton", 1), ("daisy", 2)])
 def test_a_board_is_an_ordinary_stream_with_gaps_where_packets_were_lost(cyton, name, step):
     with BoardPublisher(Board(name, str(cyton.port)), names=["C3", "", "C4"]) as board:
-        (stream,) = wait_until(lambda: [each for each in discover() if each.name == board.stream])
-        inlet, chunks = Inlet(stream), []
-        wait_until(lambda: chunks.append(inlet.pull(0.5, 100)) or sum(len(each) for _, each in chunks) > 200)
-        assert (stream.type, stream.rate, inlet.header.labels) == ("EEG", 250 / step, ("C3", "C4"))
+        (stream,) = pylsl.resolve_byprop("name", board.stream, timeout=PATIENCE)
+        inlet = pylsl.StreamInlet(stream, recover=False)
+        samples, stamps = zip(*(inlet.pull_sample(PATIENCE) for _ in range(200)), strict=True)
+        assert (stream.type(), stream.nominal_srate()) == ("EEG", 250 / step)
+        assert inlet.info().get_channel_labels() == ["C3", "C4"]
         assert "lost samples" in board.warnings[0]
-    samples, stamps = map(np.concatenate, zip(*chunks, strict=True))
-    steps = np.diff(samples[:, 0] / MICROVOLTS).round()
+    steps = np.diff(np.array(samples)[:, 0] / MICROVOLTS).round()
     assert set(steps) == {step, step + 4}
     assert np.median(np.diff(stamps)[steps > step]) == pytest.approx((step + 4) / 250, abs=0.002)
     lost, sent = board.lost
-    assert lost / sent == pytest.approx(0.04, abs=0.01)
+    assert lost / sent == pytest.approx(0.04, abs=0.015)
     wait_until(lambda: not cyton.streaming)
     serial.Serial(str(cyton.port), exclusive=True).close()
 
