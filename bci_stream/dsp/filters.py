@@ -4,10 +4,10 @@ import numpy as np
 
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.design import Bands, design
-from bci_stream.dsp.kernels import compiled
+from bci_stream.dsp.kernels import kernel
 
 
-@compiled()
+@kernel
 def _filter(samples: Floats, sections: Floats, state: Floats, out: Floats) -> None:
     count, channels = samples.shape
     for n in range(count):
@@ -16,7 +16,8 @@ def _filter(samples: Floats, sections: Floats, state: Floats, out: Floats) -> No
             for c in range(channels):
                 row[c] = samples[n, c]
             for s in range(sections.shape[1]):
-                b0, b1, b2, _, a1, a2 = sections[band, s]
+                k = sections[band, s]
+                b0, b1, b2, a1, a2 = k[0], k[1], k[2], k[4], k[5]
                 near, far = state[band, s, 0], state[band, s, 1]
                 for c in range(channels):
                     x = row[c]

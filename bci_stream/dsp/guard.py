@@ -7,7 +7,7 @@ import numpy as np
 
 from bci_stream.dsp.arrays import Bools, Floats, Ints
 from bci_stream.dsp.faults import Fault
-from bci_stream.dsp.kernels import compiled
+from bci_stream.dsp.kernels import kernel
 from bci_stream.dsp.ring import Ring
 
 FLAT_SECONDS = 0.25  # an OpenBCI board repeats a sample for up to 0.11 s when it loses packets
@@ -18,7 +18,7 @@ _LARGEST = 1e15
 _INVALID, _FLAT = int(Fault.INVALID), int(Fault.FLAT)
 
 
-@compiled()
+@kernel
 def _hold(raw: Floats, state: Floats, flat: int, out: Floats, faults: Ints) -> None:
     """Remove each channel's offset and hold it through dead stretches, so that it resumes with no step."""
     last, held, offset, repeats, broken = state[0], state[1], state[2], state[3], state[4]

@@ -32,7 +32,8 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 
 
 # For code that allocates nothing. With no references to count, it compiles in half the time and runs faster.
-kernel = compiled(error_model="numpy", _nrt=False)
+NO_ALLOCATION = {"error_model": "numpy", "_nrt": False}
+kernel = compiled(**NO_ALLOCATION)
 
 
 def before_compiling(callback: Callable[[], object]) -> None:

@@ -5,30 +5,28 @@ from fractions import Fraction
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats
-from bci_stream.dsp.kernels import compiled
+from bci_stream.dsp.kernels import kernel
 
 REACH = 6  # samples of the slower rate to each side of the filter's centre
 KAISER_BETA = 6.0
 
 
-@compiled()
+@kernel
 def _resample(
-    samples: Floats, phases: Floats, history: Floats, taken: int, made: int, up: int, down: int
-) -> Floats:
+    samples: Floats, phases: Floats, history: Floats, taken: int, made: int, up: int, down: int, out: Floats
+) -> None:
     count, channels = samples.shape
-    out = np.zeros((((taken + count) * up + down - 1) // down - made, channels))
     m = 0
     for n in range(taken, taken + count):
         for c in range(channels):
             history[n % len(history), c] = samples[n - taken, c]
         while m < len(out) and (made + m) * down // up == n:
-            row = out[m]
-            for age, weight in enumerate(phases[(made + m) * down % up]):
-                past = history[(n - age) % len(history)]
+            row, phase = out[m], (made + m) * down % up
+            for age in range(len(history)):
+                weight, past = phases[phase, age], history[(n - age) % len(history)]
                 for c in range(channels):
                     row[c] += weight * past[c]
             m += 1
-    return out
 
 
 class Resampler:
@@ -51,7 +49,9 @@ class Resampler:
         """(samples, channels) at the source's rate to the same at the new one."""
         if self.up == self.down:
             return samples
-        out = _resample(samples, self._phases, self._history, self._taken, self._made, self.up, self.down)
+        due = ((self._taken + len(samples)) * self.up + self.down - 1) // self.down
+        out = np.zeros((due - self._made, samples.shape[1]))
+        _resample(samples, self._phases, self._history, self._taken, self._made, self.up, self.down, out)
         self._taken += len(samples)
         self._made += len(out)
         return out

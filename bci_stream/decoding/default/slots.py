@@ -8,7 +8,7 @@ import numpy as np
 from bci_stream.decoding.covariance import covariance, relative_logs, spectral
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.dsp.kernels import compiled
+from bci_stream.dsp.kernels import NO_ALLOCATION, compiled
 from bci_stream.measures.entropy import entropy_at
 
 LONGEST_LAG = 0.125  # seconds
@@ -72,7 +72,9 @@ class Slot:
 
     def cosines(self, cells: Ints) -> Floats:
         """Of one trial, for each row of (band, lag less one sample, leader, follower)."""
-        return _cosines(self.signals, cells)
+        cosines = np.empty(len(cells))
+        _cosines(self.signals, cells, cosines)
+        return cosines
 
     def entropies(self, rows: tuple[Ints, Ints] | EllipsisType = ...) -> Floats:
         """Vasicek entropy beside a Gaussian's of the band's mean log power. `rows` are (bands, channels)."""
@@ -84,16 +86,15 @@ class Slot:
         return entropy_at(self.signals[rows].reshape(1, -1, length), table).reshape(gaussian.shape) - gaussian
 
 
-@compiled(boundscheck=True)  # the cells come from a file
-def _cosines(signals: Floats, cells: Ints) -> Floats:
-    cosines = np.empty(len(cells))
-    for index, (band, lag, leader, follower) in enumerate(cells):
-        first, second = signals[band, leader], signals[band, follower]
+@compiled(**NO_ALLOCATION, boundscheck=True)  # the cells come from a file
+def _cosines(signals: Floats, cells: Ints, cosines: Floats) -> None:
+    for index in range(len(cells)):
+        band, lag = cells[index, 0], cells[index, 1]
+        first, second = signals[band, cells[index, 2]], signals[band, cells[index, 3]]
         product, first_power, second_power = 0.0, 1e-150, 1e-150
         for n in range(len(first)):
-            first_power += first[n] ** 2
-            second_power += second[n] ** 2
+            first_power += first[n] * first[n]
+            second_power += second[n] * second[n]
             if n > lag:
                 product += first[n - lag - 1] * second[n]
         cosines[index] = product / np.sqrt(first_power * second_power)
-    return cosines
