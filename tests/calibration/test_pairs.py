@@ -16,18 +16,18 @@ from bci_stream.service.status import compose_status
 from bci_stream.sources.cues import CueMarkers
 from bci_stream.sources.simulation import CHANNELS, RATE, SimulatedPerson
 
-QUICK = {"folds": 3, "window": (1.25, 2.5)}
+QUICK = {"folds": 3, "window": (0.5, 2.5)}
 MOTOR = ("C3", "C1", "Cz", "C4")
 CODES = {"left": "2", "right": "3", "rest": "1"}
 
 
 def person(seed, trials=48, names=None):
-    """A simulated person who imagines the right hand for both hands' cues, so that the two are alike."""
+    """A simulated person in whom either hand weakens C3 alike, so that the hands cannot be told apart."""
     tasks = np.random.default_rng(seed).permutation(["left", "right", "rest"] * (trials // 3)).tolist()
     simulated, chunks = SimulatedPerson(seed), []
     for task in ["rest", *tasks, "rest"]:
-        simulated.imagine(None if task == "rest" else "right", 3.0)
         chunks.append(simulated.read(round(3 * RATE))[:, [CHANNELS.index(name) for name in MOTOR]])
+        chunks[-1][:, 0] *= 1 if task == "rest" else 0.5
     markers = tuple(Marker(3.0 * (n + 1), (names or {}).get(task, task)) for n, task in enumerate(tasks))
     samples = np.concatenate(chunks)
     return Recording(f"simulated-{seed}", samples, np.arange(len(samples)) / RATE, RATE, MOTOR, markers)
