@@ -54,5 +54,5 @@ def unattended() -> Iterator[None]:
             stack.callback(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, signal.SIG_IGN))
         for stream, redirect in ((sys.stdout, redirect_stdout), (sys.stderr, redirect_stderr)):
             with suppress(OSError, AttributeError):  # it is no file, or there is none
-                stack.enter_context(redirect(stack.enter_context(_Outbox(stream))))  # type: ignore[type-var]
+                stack.enter_context(redirect(stack.enter_context(_Outbox(stream))))
         yield

@@ -88,7 +88,8 @@ def clock_offsets(data: bytes) -> Iterator[tuple[int, int, float, float]]:
         if tag == Tag.SAMPLES:
             place += _read_length(data, start + 6)[0] > 0
         elif tag == Tag.CLOCK_OFFSET:
-            yield stream_id, place, *struct.unpack_from("<dd", data, start + 6)
+            time, value = struct.unpack_from("<dd", data, start + 6)
+            yield stream_id, place, time, value
 
 
 def _mend_chunk(body: bytes, layouts: dict[int, _Layout]) -> tuple[bytes, bool]:

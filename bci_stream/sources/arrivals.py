@@ -4,6 +4,7 @@ A file does not say when its samples arrived, but a recorder writes chunks in th
 them LabRecorder writes readings of its own clock. Those date the EEG's chunks, which date the markers.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -26,6 +27,7 @@ ENVELOPE_SECONDS = 5.0  # jitter falls back to the lower envelope of the stamps 
 BLIP_SECONDS = 2.0
 PIECE_SECONDS = 0.5
 FEWEST_READINGS = 3
+EEG = -1  # in place of a marker stream's number
 SHORTEST_TRIAL_SECONDS = 3.5  # the page writes a trial's marker only once the trial is over
 
 
@@ -43,6 +45,15 @@ class Readings(NamedTuple):
 
     places: Ints
     times: Floats
+
+
+class _Turn(NamedTuple):
+    """Some rows of one stream, which arrived together at `date`, when `after` samples of EEG had come."""
+
+    after: int
+    stream: int
+    rows: slice
+    date: float
 
 
 def without_steps_back(stamps: Floats, period: float) -> tuple[Floats, Ints]:
@@ -72,30 +83,50 @@ def on_one_clock(
     """The corrected stamps of the EEG and of each marker stream, and the warnings."""
     arrivals = _eeg_arrivals(eeg, period, readings)
     resolution = _resolution(arrivals[eeg.ends])
-    clock, warnings = SampleClock(eeg.name, 1 / period), {}
+    clock = SampleClock(eeg.name, 1 / period)
+    warnings: dict[int, tuple[str, ...]] = {}  # the most that each clock said at once
     clocks = [MarkerClock(stream.name, resolution) for stream in markers]
     stamps, marked = eeg.stamps.copy(), [stream.stamps.copy() for stream in markers]
 
-    cuts = np.flatnonzero(np.abs(np.diff(eeg.stamps - arrivals)) > ERROR_SECONDS) + 1
-    pieces = list(
-        pairwise(sorted({*range(0, len(stamps), round(PIECE_SECONDS / period) + 1), *cuts, len(stamps)}))
-    )
-    turns = [(stop, -1, slice(start, stop), float(arrivals[stop - 1])) for start, stop in pieces]
+    turns = _eeg_turns(eeg.stamps, arrivals, period)
     for index, stream in enumerate(markers):
-        dates, rows = _dates(stream.places, eeg, arrivals[eeg.ends])
-        if (dated := np.isfinite(dates)).any():  # those before the first that is dated go with it
-            rows = np.maximum(rows, rows[dated][0])
-            ends = stream.ends[dated.argmax() :] + 1
-            chunks = zip(pairwise([0, *ends]), rows[-len(ends) :], dates[-len(ends) :], strict=True)
-            turns += [(row + 1, index, slice(*span), date) for span, row, date in chunks]
-    for _, index, rows_taken, date in sorted(turns, key=lambda turn: turn[:2]):
-        if index < 0:
-            stamps[rows_taken] = clock.convert(stamps[rows_taken], date)
-        elif len(part := marked[index][rows_taken]):
-            part[:] = clocks[index].convert(part, date if np.isfinite(date) else None, clock)
-        said = (clock if index < 0 else clocks[index]).warnings
-        warnings[index] = said if len(said) >= len(warnings.get(index, ())) else warnings[index]
+        turns += _marker_turns(index, stream, eeg, arrivals)
+    for _, index, rows, date in sorted(turns, key=lambda turn: turn[:2]):
+        if index == EEG:
+            stamps[rows] = clock.convert(stamps[rows], date)
+        elif len(part := marked[index][rows]):
+            part[:] = clocks[index].convert(part, date if math.isfinite(date) else None, clock)
+        said = (clock if index == EEG else clocks[index]).warnings
+        warnings[index] = max(said, warnings.get(index, ()), key=len)
+    for index in set(range(len(markers))) - warnings.keys():
+        marked[index] = _undated(marked[index], eeg.stamps, stamps)
     return stamps, marked, [warning for said in warnings.values() for warning in said]
+
+
+def _eeg_turns(stamps: Floats, arrivals: Floats, period: float) -> list[_Turn]:
+    """The EEG in short pieces, none of which holds a step of its clock."""
+    steps = np.flatnonzero(np.abs(np.diff(stamps - arrivals)) > ERROR_SECONDS) + 1
+    edges = sorted({*range(0, len(stamps), math.ceil(PIECE_SECONDS / period)), *steps, len(stamps)})
+    return [
+        _Turn(stop, EEG, slice(start, stop), float(arrivals[stop - 1])) for start, stop in pairwise(edges)
+    ]
+
+
+def _marker_turns(index: int, stream: Written, eeg: Written, arrivals: Floats) -> list[_Turn]:
+    """A marker stream's chunks. Those before the first that has a date go with it."""
+    dates, rows = _dates(stream.places, eeg, arrivals[eeg.ends])
+    if not (dated := np.isfinite(dates)).any():
+        return []
+    first = int(dated.argmax())
+    chunks = zip(pairwise([0, *(stream.ends[first:] + 1)]), rows[first:], dates[first:], strict=True)
+    return [_Turn(row + 1, index, slice(*span), date) for span, row, date in chunks]
+
+
+def _undated(markers: Floats, before: Floats, after: Floats) -> Floats:
+    """Markers of unknown arrival move with the EEG, unless more of them lie within it where they are."""
+    moved = markers + (after[0] - before[0])
+    inside = [np.count_nonzero((after[0] <= times) & (times <= after[-1])) for times in (markers, moved)]
+    return markers if inside[0] > inside[1] else moved
 
 
 def standing_doubt(eeg: Written, markers: Written) -> str | None:

@@ -29,12 +29,12 @@ def drifting(share):
     return lambda t: START + t * (1 + share)
 
 
-def recorded(path, eeg=right, markers=right, *, readings=True, kept=None, rate=HZ):
+def recorded(path, eeg=right, markers=right, *, readings=True, kept=None, rate=HZ, marker_delay=0):
     """The recording, and by how many seconds each cue misses its sample."""
     rows = np.flatnonzero(kept(TIMES)) if kept else np.arange(len(TIMES))
     parts = np.split(rows, range(CHUNK, len(rows), CHUNK))
     chunks = [(TIMES[part[-1]], xdf_samples(1, eeg(TIMES[part]), NOISE[part], "<f4")) for part in parts]
-    chunks += [(cue, xdf_samples(2, [markers(cue)], [b"left"])) for cue in CUES]
+    chunks += [(cue + marker_delay, xdf_samples(2, [markers(cue)], [b"left"])) for cue in CUES]
     for time in np.arange(2.5, 90, 5) if readings else ():
         chunks += [(time, xdf_chunk(4, struct.pack("<dd", START + time, 0), stream)) for stream in (1, 2)]
     headers = xdf_header(1, "amp", "EEG", rate, ("C3", "C4"), "float32"), xdf_header(2, "cues", "Markers")
@@ -66,6 +66,12 @@ def test_a_wrong_eeg_clock_is_corrected(tmp_path, caplog, clock, markers_too):
     assert np.abs(misses).max() < CHUNK / HZ
     assert "'amp'" in caplog.text and "re-anchored" in caplog.text
     assert ("'cues'" in caplog.text) == markers_too
+
+
+@pytest.mark.parametrize("markers", [right, shifted(3600)])
+def test_markers_that_were_written_last_go_where_they_fit_the_eeg(tmp_path, markers):
+    _, misses = recorded(tmp_path, shifted(3600), markers, marker_delay=100)
+    assert np.abs(misses).max() < CHUNK / HZ
 
 
 @pytest.mark.parametrize("readings", [True, False])
