@@ -1,6 +1,6 @@
 """The tables of docs/accuracy.md.
 
-    python benchmarks/accuracy.py $BCI_STREAM_DATA [--only TABLE]... [--populations DIR] [--jobs N]
+    python benchmarks/accuracy.py $BCI_STREAM_DATA [--only TABLE] [--set SET] [--populations DIR] [--jobs N]
 
 Every cue goes through `predict`, and a refusal counts as wrong. On PhysioNet, each person's population
 model is trained on the other 39.
@@ -18,16 +18,19 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.signal import resample_poly
 
-from bci_stream import calibrate, predict, read_recording
+from bci_stream import predict, read_recording
 from bci_stream.analysis.evaluation.results import Cue
 from bci_stream.analysis.evaluation.scoring import compare, score_person, score_recipe
+from bci_stream.calibration.calibrate import fit_model
 from bci_stream.calibration.default.population import pool, study
-from bci_stream.calibration.recipe_file import parse_settings
+from bci_stream.calibration.recipe_file import load_recipe, parse_settings
 from bci_stream.decoding.default.population import population_model
+from bci_stream.options import Reading
 from bci_stream.sources import montage
 from bci_stream.sources.markers import choose_markers
 
 PEOPLE = [f"S{number:03}" for number in range(1, 41)]
+MOST_LISTED = 9  # people whose own scores are shown
 OPENBCI_CHANNELS = "C3,C4,Cz,FC1,FC2,FC5,FC6,CP1,CP2,CP5,CP6"
 MONTAGES = {
     "8 over the motor cortex": "FC3,FC4,C5,C3,C4,C6,CP3,CP4",
@@ -42,13 +45,21 @@ class Row(NamedTuple):
     recipe: str | None = "default"  # then any KEY=VALUE settings; None for no calibration
     adapt: bool = True
     learn: bool = False
-    warm: bool = False  # play the training recordings first, with no labels
     channels: str | None = None  # the only ones that the amplifier has
     rate: int | None = None
 
 
 DEFAULT = Row("`default`")
-BASELINES = [DEFAULT, Row("`riemann`", "riemann"), Row("`csp`", "csp")]
+PEER = Row("`pooled-riemann`", "pooled-riemann")
+BASELINES = [
+    DEFAULT,
+    Row("with `--learn`", learn=True),
+    Row("no calibration", None),
+    Row("no calibration, with `--learn`", None, learn=True),
+    PEER,
+    Row("`riemann`", "riemann"),
+    Row("`csp`", "csp"),
+]
 ABLATION = [
     DEFAULT,
     Row("without lags", "default use=covariance,entropy"),
@@ -56,11 +67,9 @@ ABLATION = [
     Row("without either", "default use=covariance"),
     Row("without the population", "default population=none"),
     Row("without adaptation", adapt=False),
-    Row("without labels, after hearing the training runs", None, warm=True),
-    Row("no calibration at all", None),
     Row("lags alone", "default population=none use=lags"),
     Row("windows alone", "default population=none use=entropy"),
-    Row("with `--learn`", learn=True),
+    PEER._replace(recipe="pooled-riemann folds=0"),
 ]
 AMPLIFIERS = [
     DEFAULT,
@@ -68,9 +77,13 @@ AMPLIFIERS = [
         Row(name + suffix, recipe, **source)
         for name, source in (
             *((name, {"channels": channels}) for name, channels in MONTAGES.items()),
-            *((f"{rate} Hz", {"rate": rate}) for rate in (125, 250, 1000)),
+            *((f"{rate} Hz", {"rate": rate}) for rate in (125, 1000)),
         )
-        for suffix, recipe in (("", "default"), (", no calibration", None))
+        for suffix, recipe in (
+            ("", "default"),
+            (", no calibration", None),
+            (", `pooled-riemann`", "pooled-riemann folds=0"),
+        )
     ),
 ]
 
@@ -79,8 +92,8 @@ class Person(NamedTuple):
     files: list[Path]
     train: int  # how many of them
     population: Path | None = None  # by default the shipped one
-    left: str = "T1"
-    right: str = "T2"
+    left: str | None = None
+    right: str | None = None
     channel_names: str | None = None
 
     def read(self):
@@ -91,10 +104,11 @@ class Person(NamedTuple):
     def calibrate(self, recordings, recipe):
         name, *settings = recipe.split()
         keys = {"channels": "sensorimotor"}
-        if name == "default":
+        if name in ("default", "pooled-riemann"):
             keys["population"] = self.population or "shipped"
         keys |= parse_settings(settings)
-        return calibrate(recordings[: self.train], name, settings=keys, left=self.left, right=self.right)
+        reading = Reading(left=self.left, right=self.right)
+        return fit_model(recordings[: self.train], load_recipe(name, keys), reading, for_reader=False)
 
 
 def through_amplifier(recording, row):
@@ -110,25 +124,29 @@ def through_amplifier(recording, row):
 
 
 def decide(person, model, recordings, row=DEFAULT):
-    played = recordings if row.warm else recordings[person.train :]
-    scored = {each.name for each in recordings[person.train :]}
+    played = recordings[person.train :]
     predictions = predict(
         model, played, left=person.left, right=person.right, adapt=row.adapt, learn=row.learn
     )
     decisions = [
         Cue(truth=truth, label=made.label, right=made.probabilities and made.probabilities.right)
-        for file, made, truth in predictions
-        if file in scored
+        for _, made, truth in predictions
     ]
     return score_person(decisions, None, person=person.files[0].stem, recipe=row.name)
 
 
 def score_rows(person, rows):
-    recorded, results = person.read(), []
+    recorded, results, models = person.read(), [], {}
     for row in rows:
-        recordings = [through_amplifier(each, row) for each in recorded]
-        if row.recipe:  # only the baselines need cross-validation, for their probabilities
-            model = person.calibrate(recordings, row.recipe + " folds=0" * row.recipe.startswith("default"))
+        recordings, key = (
+            [through_amplifier(each, row) for each in recorded],
+            (row.recipe, row.channels, row.rate),
+        )
+        if key in models:
+            model = models[key]
+        elif row.recipe:  # only the baselines need cross-validation, for their probabilities
+            recipe = row.recipe + " folds=0" * row.recipe.startswith("default")
+            model = models[key] = person.calibrate(recordings, recipe)
         else:
             model = population_model(recordings[0].channels, person.population)
         results.append(decide(person, model, recordings, row))
@@ -149,9 +167,10 @@ def print_scores(rows, people, run):
                 f"{score.refused} of {score.cues}",
                 f"{100 * gap.difference:+.1f}",
                 f"{gap.p_value:.2g}",
+                " ".join(f"{100 * each.accuracy:.0f}" for each in results[:MOST_LISTED]),
             )
         )
-    harness.table(("", "% (95% interval)", "ROC-AUC", "ECE", "refused", "difference", "p"), lines)
+    harness.table(("", "% (95% interval)", "ROC-AUC", "ECE", "refused", "difference", "p", "people"), lines)
 
 
 def shuffled(recording, person, seed):
@@ -182,7 +201,7 @@ def print_verdicts(people, run):
             if chosen.any():
                 means = (f"{100 * values[chosen].mean():.1f}" for values in (reported, later))
                 lines.append((labels, group, chosen.sum(), *means))
-    harness.table(("labels", "verdict", "people", "reported %", "% on R12"), lines)
+    harness.table(("labels", "verdict", "people", "reported %", "later %"), lines)
 
 
 def physionet(data, folder, run):
@@ -190,7 +209,7 @@ def physionet(data, folder, run):
     runs = {name: [data / "physionet" / f"{name}R{n:02}.edf" for n in (4, 8, 12)] for name in PEOPLE}
     people = [Person(files, 2, folder / f"without-{name}.bci") for name, files in runs.items()]
     if not all(person.population.exists() for person in people):
-        members = run(delayed(study)(person.read()) for person in people)
+        members = run(delayed(study)(person.read(), Reading()) for person in people)
         for index, person in enumerate(people):
             pool(members[:index] + members[index + 1 :]).save(person.population, overwrite=True)
     return people
@@ -200,9 +219,20 @@ def openbci(data):
     return [Person(sorted((data / "openbci").glob("rec*.xdf")), 6, None, "2", "3", OPENBCI_CHANNELS)]
 
 
+def graz(data):
+    return [Person(sorted((data / "graz").glob(f"B{number:02}_*.fif")), 2) for number in range(1, 10)]
+
+
+def students(data):
+    """The first half of each person's files, rounded up, train."""
+    everyone = [sorted((data / "students").glob(f"P{number}_*.fif")) for number in range(1, 5)]
+    return [Person(files, (len(files) + 1) // 2) for files in everyone]
+
+
+OTHER_SETS = {"openbci": openbci, "graz": graz, "students": students}
+SETS = ("physionet", *OTHER_SETS)
 TABLES = {
     "baselines": partial(print_scores, BASELINES),
-    "openbci": partial(print_scores, [*BASELINES, *ABLATION[1:]]),
     "ablation": partial(print_scores, ABLATION),
     "verdicts": print_verdicts,
     "amplifiers": partial(print_scores, AMPLIFIERS),
@@ -211,8 +241,9 @@ TABLES = {
 
 def main(scratch):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path, help="holds physionet/ and openbci/")
+    parser.add_argument("data", type=Path, help="holds a folder for each set")
     parser.add_argument("--only", action="append", choices=TABLES, help="just this table")
+    parser.add_argument("--set", action="append", choices=SETS, help="just these recordings")
     parser.add_argument(
         "--populations", type=Path, default=scratch, help="keep them here; empty it if the code changes"
     )
@@ -220,12 +251,15 @@ def main(scratch):
     options = parser.parse_args()
     options.populations.mkdir(parents=True, exist_ok=True)
     run = Parallel(options.jobs)
-    for name in options.only or TABLES:
-        people = (
-            openbci(options.data) if name == "openbci" else physionet(options.data, options.populations, run)
-        )
-        print(f"## {name}\n")
-        TABLES[name](people, run)
+    for name in options.set or SETS:
+        if name in OTHER_SETS:
+            people = OTHER_SETS[name](options.data)
+        else:
+            people = physionet(options.data, options.populations, run)
+        for table in options.only or TABLES:
+            if table != "amplifiers" or name == "physionet":  # the others have too few channels to remove
+                print(f"## {name}: {table}\n")
+                TABLES[table](people, run)
 
 
 if __name__ == "__main__":

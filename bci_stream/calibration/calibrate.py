@@ -9,6 +9,7 @@ import numpy as np
 from bci_stream.calibration import validation
 from bci_stream.calibration.checks.desynchronisation import desynchronisation
 from bci_stream.calibration.checks.eyes import check_eyes, eye_warnings
+from bci_stream.calibration.checks.gain import with_gain
 from bci_stream.calibration.checks.pairs import PAIR_SIGNIFICANCE, with_pairs
 from bci_stream.calibration.checks.pattern import find_pattern
 from bci_stream.calibration.prepare import Prepared, prepare
@@ -78,7 +79,7 @@ def fit_model(
 ) -> Model:
     """Do the work of `calibrate`, with a recipe that is already loaded.
 
-    Without `for_reader`, no time is spent on what only people read: the pattern, and other pairs of tasks.
+    Without `for_reader`, no time is spent on what only people read: the pattern, the gain and other pairs.
     """
     if self_paced and reading.pair != HANDS:
         raise InputError("Self-paced mode tells both hands from rest, so it cannot go with --pair.")
@@ -93,6 +94,8 @@ def fit_model(
     summary = _summarise(method, prepared, scores, folds, decoder.describe(signal))
     if for_reader:
         summary = summary.model_copy(update={"pattern": find_pattern(trials, signal, decoder)})
+    if for_reader and folds:
+        summary = with_gain(summary, method, trials, scores)
     if compared:
         summary = with_pairs(summary, method, trials, scores, reading, portion(progress, validated, 1))
     model = Model(

@@ -40,6 +40,8 @@ def say_calibration(model: Model) -> None:
             f"(95% interval {low:.0%} to {high:.0%}); "
             f"it takes {summary.chance_threshold:.1%} to beat chance (p < 0.05)"
         )
+    if summary.gain:
+        say(f"Gain      {summary.gain}")
     if model.self_paced and (score := model.self_paced.cross_validation):
         say(f"No cues   In cross-validation, {score_line(score)}")
     if summary.pairs:

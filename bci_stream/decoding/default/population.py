@@ -122,6 +122,22 @@ class Population(Part):
         )
         return Model(signal=signal, decoder=decoder)
 
+    def model_for(self, channel_labels: Sequence[str]) -> Model:
+        """The `model` on the most useful of a source's channels."""
+        names = [name for name in dict.fromkeys(map(montage.canonical, channel_labels)) if name]
+        known = [name for name in names if name in self.signal.channels]
+        try:
+            if len(known) < 2:
+                raise CannotServe("it needs two or more electrode labels, such as C3 and C4")
+            near = near_motor_cortex(known)
+            return self.model(nearest_hands(near if len(near) >= 2 else known))
+        except CannotServe as error:
+            raise CannotServe(
+                f"The population model cannot serve the channels {', '.join(names) or '(no labels)'}: "
+                f"{error}. Name them with --channel-names, place electrodes at C3 and C4, or calibrate a "
+                "model of your own."
+            ) from None
+
     def timings(self, contrast: Contrast) -> tuple[Lags, Windows]:
         """The best lags and windows of a view with the population's own rate and window."""
         windows = by_span(contrast.entropies)
@@ -169,16 +185,4 @@ def population_model(channel_labels: Sequence[str], path: str | Path | None = No
 
     path: a file from `bci-stream train-population`; by default the shipped one.
     """
-    population = load_population(path)
-    names = [name for name in dict.fromkeys(map(montage.canonical, channel_labels)) if name]
-    known = [name for name in names if name in population.signal.channels]
-    try:
-        if len(known) < 2:
-            raise CannotServe("it needs two or more electrode labels, such as C3 and C4")
-        near = near_motor_cortex(known)
-        return population.model(nearest_hands(near if len(near) >= 2 else known))
-    except CannotServe as error:
-        raise CannotServe(
-            f"The population model cannot serve the channels {', '.join(names) or '(no labels)'}: {error}. "
-            "Name them with --channel-names, place electrodes at C3 and C4, or calibrate a model of your own."
-        ) from None
+    return load_population(path).model_for(channel_labels)
