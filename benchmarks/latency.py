@@ -162,9 +162,21 @@ def main(folder, cues, only):
                     rows.append((subscribers, busy, *spread(latencies.max(axis=0))))
         harness.table(("subscribers", "calibrating", f"last one, median of {few} (ms)", "p99 (ms)"), rows)
     if only in (None, "cpu"):
-        commands = [peer("relay", 0), ours, peer("mne-lsl", 0.001), peer("mne-lsl", 0.02)]
+        commands = [
+            peer("relay", 0),
+            ours,
+            (*ours, "--steering"),
+            peer("mne-lsl", 0.001),
+            peer("mne-lsl", 0.02),
+        ]
         _, shares = stream(commands, recording, 8, 300)
-        names = ("relay", "bci-stream", "mne-lsl + pyRiemann, its default 1 ms poll", "the same, 20 ms poll")
+        names = (
+            "relay",
+            "bci-stream",
+            "with --steering",
+            "mne-lsl + pyRiemann, its default 1 ms poll",
+            "the same, 20 ms poll",
+        )
         rows = [
             (name, f"{share:.1f}", f"{shares[1] / share:.2f}")
             for name, share in zip(names, shares, strict=True)

@@ -29,7 +29,10 @@ class Window(NamedTuple):
 
 
 class Slider:
-    """Looks at every `stride`-th window, which must divide `LOOKS_PER_SECOND`."""
+    """Looks at every `stride`-th of the windows, of which a second has `looks` or a few more.
+
+    The stride must divide `looks`.
+    """
 
     def __init__(
         self,
@@ -38,10 +41,11 @@ class Slider:
         rate: float,
         stride: int = 1,
         mending: Mending | None = None,
+        looks: int = LOOKS_PER_SECOND,
     ) -> None:
-        self._mending = mending
+        self._mending, self._looks = mending, looks
         self._signal, self._names, self._rate, self._stride = signal, names, rate, stride
-        self.step = int(signal.rate / LOOKS_PER_SECOND)  # samples
+        self.step = int(signal.rate / looks)  # samples
         self._begin()
 
     def push(self, samples: ArrayLike, stamps: ArrayLike | None) -> Iterator[Window]:
@@ -52,9 +56,15 @@ class Slider:
                 self._begin()
             self._frontend.write(np.ascontiguousarray(values[part], np.float64), times[part])
             while (stop := self._number * self.step) <= self._frontend.filtered.count:
-                update = self._number % LOOKS_PER_SECOND == 0
+                update = self._number % self._looks == 0
                 self._number += self._stride
                 yield self._read(stop, update)
+
+    @property
+    def samples_wanted(self) -> int:
+        """How many more source samples the next window needs."""
+        frontend = self._frontend
+        return frontend.resampler.source_of(self._number * self.step - 1) + 1 - frontend.timeline.count
 
     def _begin(self) -> None:
         self._frontend = Frontend(self._signal, self._names, self._rate, self._mending)

@@ -34,6 +34,8 @@ class SteeringEngine(UncuedEngine[Steering]):
     adapt: follow drift, without labels.
     """
 
+    looks = 11  # each costs CPU, and after the smoothing more would tell nothing new
+
     def __init__(
         self,
         model: Model,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from bci_stream.decoding.model import Model
+from bci_stream.decoding.self_paced import LOOKS_PER_SECOND
 from bci_stream.decoding.signal import Signal
 from bci_stream.engine.events import Event
 from bci_stream.engine.mending import Mending
@@ -34,7 +35,7 @@ class UncuedEngine(ABC, Generic[Output]):
     channels, rate: the source's labels and nominal rate; by default the model's own.
     """
 
-    stride: ClassVar[int] = 1
+    looks: ClassVar[int] = LOOKS_PER_SECOND
 
     def __init__(
         self,
@@ -50,10 +51,9 @@ class UncuedEngine(ABC, Generic[Output]):
 
     def restart(self, channels: Sequence[str], rate: float) -> None:
         """Begin a new recording or connection. The centre carries over; the evidence does not."""
-        self._slider = Slider(
-            self._signal, name_channels(channels, self.model.channel_names), rate, self.stride, self._mending
-        )
-        self._begin(self.stride * self._slider.step / self._signal.rate)
+        names = name_channels(channels, self.model.channel_names)
+        self._slider = Slider(self._signal, names, rate, mending=self._mending, looks=self.looks)
+        self._begin(self._slider.step / self._signal.rate)
 
     def push(
         self, samples: ArrayLike, stamps: ArrayLike | None = None, oldest: float = -math.inf
@@ -68,6 +68,11 @@ class UncuedEngine(ABC, Generic[Output]):
                 events.append(self.interrupt(window.time, TOO_OLD))
                 refused_old = True
         return events
+
+    @property
+    def samples_wanted(self) -> int:
+        """How many more samples can be gathered into one chunk without delaying any event."""
+        return self._slider.samples_wanted
 
     @abstractmethod
     def interrupt(self, time: float, reason: str) -> Output:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from bci_stream.decoding.model import Model
@@ -30,6 +31,7 @@ class UncuedListener(Listener, ABC):
         self._engine: UncuedEngine[Any] | None = None  # holds its centre while the amplifier is away
         self._speed, self._running = 1.0, False
         self._problem: str | None = None
+        self._chunks: list[tuple[NDArray[Any], Floats]] = []  # gathered until an event is due, to save CPU
 
     @property
     def warning(self) -> str | None:
@@ -39,6 +41,7 @@ class UncuedListener(Listener, ABC):
         if self._pipeline.status.state == "streaming":
             self._interrupt("the model or the stream changed")
         self._speed, self._running, self._problem = source.speed, False, None
+        self._chunks.clear()
         if model is None:
             return
         try:
@@ -51,11 +54,17 @@ class UncuedListener(Listener, ABC):
             self._problem = f"No {self.events} events are sent. {error}"
 
     def eeg(self, samples: NDArray[Any], stamps: Floats) -> None:
-        if self._engine and self._running:
-            oldest = self._pipeline.clock() - self._pipeline.decoding.max_age
-            for event in self._engine.push(samples, stamps * self._speed, oldest * self._speed):
-                event.time /= self._speed
-                self._pipeline.publish(event)
+        if not (self._engine and self._running):
+            return
+        self._chunks.append((samples, stamps))
+        if sum(len(times) for _, times in self._chunks) < self._engine.samples_wanted:
+            return
+        samples, stamps = map(np.concatenate, zip(*self._chunks, strict=True))
+        self._chunks.clear()
+        oldest = self._pipeline.clock() - self._pipeline.decoding.max_age
+        for event in self._engine.push(samples, stamps * self._speed, oldest * self._speed):
+            event.time /= self._speed
+            self._pipeline.publish(event)
 
     def event(self, event: Event, text: str) -> None:
         if isinstance(event, Status) and event.state == "stalled":
