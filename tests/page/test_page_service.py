@@ -248,13 +248,13 @@ def one_handed_sitting(root):
     """The sitting of someone whose hands look alike, though both differ from rest."""
     channels = ("C3", "C4", "CP3", "CP4")
     sitting, person = Sitting.create(root, channels, True), SimulatedPerson()
-    sitting.done = cue_sequence(40, random.Random(0), ("left", "right", "rest"))
-    sitting.runs, chunks = ["simulated-run-01.xdf"], [person.read(round(6 * RATE))]
+    sitting.done = cue_sequence(28, random.Random(0), ("left", "right", "rest"))
+    sitting.runs, chunks = ["simulated-run-01.xdf"], [person.read(round(5 * RATE))]
     with Recorder(*sitting.recordings) as recorder:
         for task in sitting.done:
-            recorder.marker(6 * len(chunks), task)
+            recorder.marker(5 * len(chunks), task)
             person.imagine(None if task == "rest" else "right")
-            chunks.append(person.read(round(6 * RATE)))
+            chunks.append(person.read(round(5 * RATE)))
         samples = np.concatenate(chunks)[:, list(map(CHANNELS.index, channels))]
         recorder.begin_eeg("simulated", RATE, channels)
         recorder.eeg(samples, np.arange(len(samples)) / RATE)
