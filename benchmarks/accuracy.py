@@ -21,11 +21,15 @@ from scipy.signal import resample_poly
 from bci_stream import predict, read_recording
 from bci_stream.analysis.evaluation.results import Cue
 from bci_stream.analysis.evaluation.scoring import compare, score_person, score_recipe
+from bci_stream.calibration import validation
 from bci_stream.calibration.calibrate import fit_model
 from bci_stream.calibration.default.population import pool, study
+from bci_stream.calibration.prepare import prepare
 from bci_stream.calibration.recipe_file import load_recipe, parse_settings
 from bci_stream.decoding.default.population import population_model
+from bci_stream.decoding.model import Model
 from bci_stream.options import Reading
+from bci_stream.progress import quietly
 from bci_stream.sources import montage
 from bci_stream.sources.markers import choose_markers
 
@@ -69,7 +73,7 @@ ABLATION = [
     Row("without adaptation", adapt=False),
     Row("lags alone", "default population=none use=lags"),
     Row("windows alone", "default population=none use=entropy"),
-    PEER._replace(recipe="pooled-riemann folds=0"),
+    PEER,
 ]
 AMPLIFIERS = [
     DEFAULT,
@@ -82,7 +86,7 @@ AMPLIFIERS = [
         for suffix, recipe in (
             ("", "default"),
             (", no calibration", None),
-            (", `pooled-riemann`", "pooled-riemann folds=0"),
+            (", `pooled-riemann`", PEER.recipe),
         )
     ),
 ]
@@ -101,14 +105,16 @@ class Person(NamedTuple):
         names = self.channel_names.split(",") if self.channel_names else ()
         return [replace(each, channels=montage.name_channels(each.channels, names)) for each in recordings]
 
-    def calibrate(self, recordings, recipe):
-        name, *settings = recipe.split()
+    @property
+    def reading(self):
+        return Reading(left=self.left, right=self.right)
+
+    def recipe(self, words):
+        name, *settings = words.split()
         keys = {"channels": "sensorimotor"}
         if name in ("default", "pooled-riemann"):
             keys["population"] = self.population or "shipped"
-        keys |= parse_settings(settings)
-        reading = Reading(left=self.left, right=self.right)
-        return fit_model(recordings[: self.train], load_recipe(name, keys), reading, for_reader=False)
+        return load_recipe(name, keys | parse_settings(settings))
 
 
 def through_amplifier(recording, row):
@@ -136,17 +142,15 @@ def decide(person, model, recordings, row=DEFAULT):
 
 
 def score_rows(person, rows):
-    recorded, results, models = person.read(), [], {}
+    recorded, results, prepared = person.read(), [], {}
     for row in rows:
-        recordings, key = (
-            [through_amplifier(each, row) for each in recorded],
-            (row.recipe, row.channels, row.rate),
-        )
-        if key in models:
-            model = models[key]
-        elif row.recipe:  # only the baselines need cross-validation, for their probabilities
-            recipe = row.recipe + " folds=0" * row.recipe.startswith("default")
-            model = models[key] = person.calibrate(recordings, recipe)
+        recordings = [through_amplifier(each, row) for each in recorded]
+        if row.recipe:
+            recipe = person.recipe(row.recipe)
+            if (key := (recipe.method, row.channels, row.rate)) not in prepared:  # variants share trials
+                prepared[key] = prepare(recordings[: person.train], recipe, person.reading).trials
+            signal, decoder = validation.fit(recipe, prepared[key], quietly)
+            model = Model(signal=signal, decoder=decoder)
         else:
             model = population_model(recordings[0].channels, person.population)
         results.append(decide(person, model, recordings, row))
@@ -156,14 +160,15 @@ def score_rows(person, rows):
 def print_scores(rows, people, run):
     """Each row, and its paired test against the first."""
     lines, by_row = [], list(zip(*run(delayed(score_rows)(person, rows) for person in people), strict=True))
-    for results in by_row:
+    for row, results in zip(rows, by_row, strict=True):
+        has_odds = (row.recipe or "default").startswith("default")  # others need cross-validation for theirs
         score, (gap,) = score_recipe(results, {}), compare({"row": results, "first": by_row[0]})
         lines.append(
             (
                 score.recipe,
                 f"{100 * score.accuracy:.1f} ({100 * score.interval[0]:.1f}-{100 * score.interval[1]:.1f})",
                 f"{score.auc:.3f}",
-                f"{score.calibration_error:.3f}",
+                f"{score.calibration_error:.3f}" if has_odds else "-",
                 f"{score.refused} of {score.cues}",
                 f"{100 * gap.difference:+.1f}",
                 f"{gap.p_value:.2g}",
@@ -188,7 +193,7 @@ def judge(person, seed):
     recordings = person.read()
     if seed is not None:
         recordings = [shuffled(each, person, (seed, run)) for run, each in enumerate(recordings)]
-    model = person.calibrate(recordings, "default")
+    model = fit_model(recordings[: person.train], person.recipe("default"), person.reading, for_reader=False)
     summary = model.calibration
     return summary.accuracy, summary.verdict == "usable", decide(person, model, recordings).accuracy
 

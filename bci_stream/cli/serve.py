@@ -4,6 +4,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bci_stream.cli import flags
+from bci_stream.cli.learning import SaveModel, check_learning
 from bci_stream.cli.running import say_starting, until_interrupted
 from bci_stream.cli.unattended import unattended
 from bci_stream.errors import InputError
@@ -28,6 +29,7 @@ def run(
         Option(metavar="P", help="How often the simulated person is decoded rightly. Real people: 0.6-0.8."),
     ] = None,
     speed: flags.Speed = 1.0,
+    save_model: SaveModel = None,
 ) -> None:
     """Decode live EEG, and send decisions to WebSocket subscribers."""
     with until_interrupted(), unattended():
@@ -55,22 +57,18 @@ def run(
         if model and decoding.channels:
             raise InputError("A model needs all its own channels. Give --channels to `calibrate` instead.")
         door, loaded = Door(serving), load_model(model) if model else None
+        check_learning(loaded, decoding, save_model, (replay, serving.record), serving.overwrite)
         if decoding.self_paced and loaded:
             self_paced_of(loaded)
         if decoding.steering and loaded:
             SteeringDecoder.of(loaded)
+        player = publisher = None
         if simulate:
             electrodes = loaded.signal.channels if loaded else decoding.channels
-            person = simulator(reading.eeg, speed, False, 1.0 if accuracy is None else accuracy, electrodes)
+            player = simulator(reading.eeg, speed, False, 1.0 if accuracy is None else accuracy, electrodes)
             if decoding.self_paced and not loaded:  # the population model has no such mode
                 loaded = calibrated_on((), Reading(), decoding.channels)
-            serve(door, loaded, reading, decoding, person)
-        elif replay:
-            serve(
-                door, loaded, reading, decoding, replayer(open_recording(replay, reading), reading.eeg, speed)
-            )
         elif board.board:
             publisher = BoardPublisher(board, reading.eeg, reading.channel_names)
-            serve(door, loaded, reading, decoding, board=publisher)
-        else:
-            serve(door, loaded, reading, decoding)
+        replayed = replayer(open_recording(replay, reading), reading.eeg, speed) if replay else None
+        serve(door, loaded, reading, decoding, replayed or player, board=publisher, save_model=save_model)

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bci_stream.cli.learning import save_learned
 from bci_stream.cli.output import complain, progress_bar, say
 from bci_stream.cli.running import announce, playing, private_name, replay_ended
 from bci_stream.decoding.model import Model
@@ -33,12 +35,14 @@ def serve(
     player: "Replay | SimulatedAmplifier | None" = None,
     watcher: Callable[[Callable[[], None]], Listener] | None = None,
     board: BoardPublisher | None = None,
+    save_model: Path | None = None,
 ) -> None:
     """Run until Ctrl-C.
 
     player: takes the amplifier's place.
     watcher: makes one more listener, from a function that ends the service.
     board: the amplifier, if it is ours to open.
+    save_model: where to save what was learned, at the end.
     """
     reading = replace(reading, marker_column=None, eeg=player.name) if player else reading
     service = Service(model, reading, decoding, None if isinstance(player, Replay) else player)
@@ -57,6 +61,8 @@ def serve(
             service.acquisition.use_board(board)
             stack.callback(board.stop)
         server.serve_forever()
+    if save_model:
+        save_learned(service.pipeline.decoder.learned_model(), save_model, door.serving.overwrite)
 
 
 def replayer(recording: Recording, name: str | None, speed: float) -> Replay:

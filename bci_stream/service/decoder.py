@@ -15,6 +15,7 @@ from bci_stream.lsl.acquisition import Source
 from bci_stream.options import Decoding, Reading
 from bci_stream.service.fairness import surplus_cue
 from bci_stream.service.messages import Cue
+from bci_stream.sources.markers import Label
 
 FURTHEST_CUE_SECONDS = 3600
 
@@ -33,6 +34,7 @@ class LiveDecoder:
         self._kept: Engine | None = None  # holds its adaptation while the amplifier is away
         self.engine: Engine | None = None
         self.learning = decoding.learn  # whether each cue's target is taught after its decision
+        self._lessons: list[tuple[int, Label]] = []  # cues that are decided, but not yet taught
         self.pending: dict[int, Cue] = {}
         self._clients: dict[int, Hashable] = {}  # who sent each pending cue
         self._speed, self._absence = 1.0, "no EEG stream is connected"
@@ -49,6 +51,7 @@ class LiveDecoder:
 
     def stop(self, reason: str) -> None:
         """Refuse the waiting cues, and all that come before the next `start`."""
+        self._teach(len(self._lessons))
         if self.engine:
             self.engine.flush()
         self.engine, self._absence = None, reason
@@ -68,7 +71,9 @@ class LiveDecoder:
 
     def push(self, samples: NDArray[Any], stamps: Floats) -> None:
         if self.engine:
+            due = len(self._lessons)
             self._send(self.engine.push(samples, stamps * self._speed))
+            self._teach(due)  # a refit waits for the next samples, so that its own decision has left by then
 
     def expire(self) -> None:
         """Decide the cues whose EEG had come before them, and refuse those whose EEG is overdue."""
@@ -79,6 +84,7 @@ class LiveDecoder:
 
     def learned_model(self) -> Model | None:
         """The model with what it has learned so far, or None if it has learned nothing."""
+        self._teach(len(self._lessons))
         return self._kept.learned_model() if self._kept and self._kept.taught else None
 
     @property
@@ -109,8 +115,14 @@ class LiveDecoder:
         cue = self._take(decision.cue_id)
         decision.cue_time = cue.cue_time
         self._publish(decision)
-        if self.learning and cue.target and self.engine:
-            self.engine.teach(cue.cue_id, cue.target)
+        if self.learning and cue.target:
+            self._lessons.append((cue.cue_id, cue.target))
+
+    def _teach(self, count: int) -> None:
+        lessons, self._lessons = self._lessons[:count], self._lessons[count:]
+        for cue_id, label in lessons:
+            if self.engine:
+                self.engine.teach(cue_id, label)
 
     def _refuse(self, cue_id: int, reason: str) -> None:
         self._publish(Decision.refusal(cue_id, self._take(cue_id).cue_time, reason))

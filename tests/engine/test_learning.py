@@ -1,10 +1,11 @@
 """Learning from labelled trials while deciding, and saving the result."""
 
+import signal
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from live import run
+from live import run, serving
 
 from bci_stream import Engine, InputError, Marker, calibrate, load_model, population_model, predict
 from bci_stream.decoding.default import learning
@@ -70,3 +71,16 @@ def test_predict_saves_what_it_learned(tmp_path):
     assert (load_model(output).taught, load_model(output).taught_files) == (8, ("run.xdf",))
     again = run("predict", output, file, "--learn", "--save-model", output)
     assert again.returncode != 0 and "already exists" in again.stderr
+
+
+def test_serve_saves_what_it_learned_when_it_stops(tmp_path):
+    output = tmp_path / "learned.bci"
+    options = ("--simulate", "--speed", 8, "--learn", "--save-model", output)
+    with serving("serve", *options, "--data-dir", tmp_path) as served, served.subscribe() as events:
+        served.wait_for("streaming")
+        decided = 0
+        for hand in 3 * ("left", "right"):
+            events.send(type="cue", target=hand)
+            decided += events.next("decision")["label"] is not None
+        assert served.process.finish(signal.SIGTERM) == 0
+    assert 0 < load_model(output).taught <= decided
