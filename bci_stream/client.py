@@ -167,6 +167,7 @@ class AsyncClient:
         self._turns.add(turn := _Turn())
         try:
             if not await self._send(target=target, time=time, request_id=turn.id):
+                await asyncio.sleep(_RETRY_SECONDS)  # or a loop of retries would keep it from reconnecting
                 turn.end(ConnectionError(f"There is no connection to bci-stream at {self._url}."))
             return await turn.answer
         finally:

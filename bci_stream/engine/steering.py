@@ -34,6 +34,7 @@ class SteeringEngine(UncuedEngine[Steering]):
     adapt: follow drift, without labels.
     """
 
+    _block: list[Floats]  # the covariances since the centre last moved
     looks = 11  # each costs CPU, and after the smoothing more would tell nothing new
 
     def __init__(
@@ -54,8 +55,7 @@ class SteeringEngine(UncuedEngine[Steering]):
 
     def _begin(self, step: float) -> None:
         self._keep, self._centre = math.exp(-step / SMOOTHING_SECONDS), self._centre.restarted()
-        self._smoothed = 0.0
-        self._block: list[Floats] = []  # the covariances since the centre last moved
+        self._smoothed, self._block = 0.0, []
 
     def _look(self, window: Window) -> list[Steering]:
         if isinstance(window.content, str):

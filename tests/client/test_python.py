@@ -48,6 +48,26 @@ def test_a_cue_may_be_sent_at_once_and_polled_for(model, monkeypatch):
     assert (client.cue(), client.poll(), list(client)) == (False, [], [])
 
 
+def test_a_loop_of_turns_outlasts_a_lost_connection(streaming):
+    async def play():
+        hub, failures = streaming.service.hub, 0
+        async with bci_stream.AsyncClient(streaming.url, timeout=PATIENCE) as client:
+            await anext(event async for event in client if event.type == "live")
+            hub.loop.call_soon_threadsafe(
+                lambda: [setattr(each, "dropped", True) for each in hub.subscribers]
+            )
+            await anext(event async for event in client if event.type == "stop")
+            while failures < 1000:
+                try:
+                    return failures, await client.decide(timeout=PATIENCE)
+                except ConnectionError:
+                    failures += 1
+        return failures, None
+
+    failures, decision = asyncio.run(play())
+    assert failures and decision.label
+
+
 def test_closing_ends_another_threads_iteration(reserved):
     client = bci_stream.Client(f"127.0.0.1:{reserved.getsockname()[1]}")
     assert next(client).type == "stop"

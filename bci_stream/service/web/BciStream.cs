@@ -145,10 +145,12 @@ namespace BciStream
             try
             {
                 await Within(timeout, begun.Task).ConfigureAwait(false);
-                lock (gate)
+                lock (gate) turns.Add(turn);
+                if (!Send(target, time, turn.Id))
                 {
-                    if (!Send(target, time, turn.Id)) throw new IOException(reason ?? "There is no connection.");
-                    turns.Add(turn);
+                    // Not at once, or a loop of retries would freeze the game.
+                    await Task.Delay(TimeSpan.FromSeconds(RetrySeconds)).ConfigureAwait(false);
+                    lock (gate) throw new IOException(reason ?? "There is no connection.");
                 }
                 await Within(deadline - Seconds(), turn.Answer.Task).ConfigureAwait(false);
                 return turn.Answer.Task.Result;

@@ -80,8 +80,10 @@ export class Client {
         sent: false,
         fail: (name, message) => end(reject, Object.assign(new Error(message), { name })),
         send: () => {
-          turn.sent = this.#send({ target, time, request_id: id });
-          if (!turn.sent) turn.fail("ConnectionError", `There is no connection to bci-stream at ${this.#url.host}.`);
+          turn.sent = true;
+          if (this.#send({ target, time, request_id: id })) return;
+          // Not at once, or a loop of retries would keep the client from reconnecting.
+          setTimeout(turn.fail, RETRY_MS, "ConnectionError", `There is no connection to ${this.#url.host}.`);
         },
         hear: (event) => {
           if (event.type === "live" && !turn.sent) turn.send();
