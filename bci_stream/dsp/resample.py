@@ -61,8 +61,8 @@ class Resampler:
         return round((source_sample + self.delay) * self.up / self.down)
 
     def source_of(self, output: int) -> int:
-        """The last source sample that an output sample needs."""
-        return output * self.down // self.up
+        """The last source sample that an output sample needs. Before the first, both are -1."""
+        return max(output * self.down // self.up, -1)
 
     def made_by(self, source_count: int) -> int:
         """How many output samples need no more than so many source samples."""

@@ -75,3 +75,10 @@ def test_a_recording_keeps_what_the_stream_declared_of_its_channels(tmp_path):
     listener.close()
     recording = open_recording(path, Reading())
     assert (recording.left_out, recording.markers) == ({"C4": "typed EMG"}, ((0.6, "1"),))
+
+
+def test_a_stream_at_another_rate_has_a_status_before_its_first_sample(simulated_model):
+    pipeline = Pipeline(simulated_model, Reading(), Decoding())
+    pipeline.connect(Source("amp", "lab", 250.0, CHANNELS))
+    pipeline.tick(Link("waiting"))
+    assert (pipeline.status.eeg.rate, pipeline.status.bad_channels) == (250, {})
