@@ -9,9 +9,11 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import harness
 import numpy as np
+import psutil
 
 from bci_stream import Engine, calibrate
 
@@ -37,6 +39,14 @@ def until_serving(model):
     began = time.perf_counter()
     with harness.serving(*harness.COMMAND, "serve", model, "--eeg", "none", "--port", 0, "--no-browser"):
         return time.perf_counter() - began
+
+
+def first_start(*command):
+    """The CPU seconds until the page is served, with nothing compiled yet."""
+    with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+        arguments = (*harness.COMMAND, *command, "--port", 0, "--no-browser")
+        with harness.serving(*arguments) as (process, _):
+            return sum(psutil.Process(process.pid).cpu_times()[:2])
 
 
 def throughput(labelled):
@@ -76,6 +86,9 @@ def main(folder):
         job = f"`calibrate`, {trials} simulated trials, {channels} {'un' * (not labelled)}labelled channels"
         rows.append((job, *measure("calibrate", file, *output, repeats=1)))
     harness.table(("whole process, warm", "seconds", "peak MB"), rows)
+    commands = (("serve", "--eeg", "none"), ("demo",))
+    rows = [(f"`{each[0]}`", f"{np.median([first_start(*each) for _ in range(3)]):.1f}") for each in commands]
+    harness.table(("first start, until the page is served", "CPU seconds"), rows)
     rows = [("labelled", *throughput(True)), ("unlabelled", *throughput(False))]
     harness.table(("engine, 256 channels at 2 kHz", "channels filtered", "times real time"), rows)
 
