@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.covariance import mean_power, sample_covariance
+from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.faults import Fault
 from bci_stream.dsp.survey import Survey
 from bci_stream.engine.coverage import Coverage
@@ -44,12 +47,17 @@ def check_electrodes(recordings: Sequence[Recording], wanted: Sequence[str]) -> 
         for c in np.flatnonzero(~dead & (shares > TROUBLING_SHARE))
     ):
         warnings.append(f"Kept, but worth fixing: {listed}.")
-    brainless = survey.no_brain.total() > survey.seconds / 2
-    if brainless:
-        warnings.append(
-            f"This model is only good for testing, since {NO_BRAIN}: {survey.no_brain.most_common(1)[0][0]}."
-        )
+    if brainless := survey.brainless():
+        warnings.append(f"This model is only good for testing, since {NO_BRAIN}: {brainless}.")
     kept = tuple(name for name, gone in zip(wanted, dead, strict=True) if not gone)
     # Where the brain was never missing, each later pass over the recordings is spared the search for it.
-    mending = Mending(any_signal=brainless or not survey.no_brain)
-    return Electrodes(kept, bool(dead.any()) or brainless, mending, warnings)
+    mending = Mending(any_signal=bool(brainless) or not survey.no_brain)
+    return Electrodes(kept, bool(dead.any() or brainless), mending, warnings)
+
+
+def usual_covariance(trials: Trials) -> Floats:
+    """(bands, channels, channels): how the electrodes covary, so that one can be rebuilt from the others."""
+    plain = trials.with_signal(trials.signal.changed(reference="none", cleaning=None))
+    each = (sample_covariance(epoch) for epoch in plain.epochs)
+    total = sum(matrices / (mean_power(matrices) + 1e-200) for matrices in each)
+    return total / len(trials) + 1e-6 * np.eye(len(trials.signal.channels))

@@ -9,7 +9,7 @@ from pydantic import Field, JsonValue, NonNegativeInt, PositiveFloat
 
 from bci_stream.decoding.decoder import BLOCK_SECONDS, Decoder, Learned
 from bci_stream.decoding.model_file import damaged, read_part, write_part
-from bci_stream.decoding.parts import Part, plain
+from bci_stream.decoding.parts import FloatArray, Part, plain
 from bci_stream.decoding.self_paced import SelfPaced
 from bci_stream.decoding.signal import Signal
 from bci_stream.decoding.summary import Summary
@@ -36,6 +36,7 @@ class Model(Part):
     pair: Pair = HANDS  # the tasks that give the answers left and right
     taught: NonNegativeInt = 0  # how many labelled trials it has learned from since `calibration`
     taught_files: tuple[str, ...] = ()  # the recordings that held them, where known
+    covariance: FloatArray | None = None  # (bands, channels, channels) before any reference, to rebuild one
 
     @property
     def markers(self) -> MarkerMap:
@@ -97,6 +98,10 @@ class Model(Part):
             trial.advance(epoch, filled)
         if not np.isfinite(trial.finish(epoch)):
             raise ValueError("its score is not a number")
+        if self.covariance is not None:
+            if self.covariance.shape != (*epoch.shape[:2], epoch.shape[1]):
+                raise ValueError("its covariance does not match its channels")
+            np.linalg.cholesky(self.covariance)
         if self.self_paced:
             self.self_paced.rehearse()
 

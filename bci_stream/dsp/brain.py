@@ -16,15 +16,17 @@ from bci_stream.dsp.design import MAINS_HZ
 
 SECONDS = 4  # of signal to judge; two will do
 MOST_CHANNELS = 16  # more would add time and little else
-EDGES = (1.5, 4.0, 8.0, 13.0, 22.0, 30.0, 45.0)  # Hz, of the bands whose levels are compared
+RHYTHM_EDGES = (4.0, 8.0, 13.0, 22.0, 30.0)  # Hz: theta, mu, beta and what lies above
+WHITE_EDGES = (0.75, 13.0, 28.0, 45.0)
 # Each limit is followed by the nearest that real EEG came, in training recordings from four sets.
 MAINS_RATIO = 1e6  # the hum's power over that at 4-30 Hz; 1e3
 TONES_SHARE = 0.985  # of the power at 6-40 Hz, in an eighth of its frequencies; 0.92
-REPEATS = 0.75  # the autocorrelation after 1 to 2 s; 0.52
+REPEATS = 0.8  # the autocorrelation after about a second; 0.55
 SAME_SHARE = 0.999  # of the power in one source that all channels share
-WHITE_RATIO = 1.6  # the highest band's level over the lowest's
 # The brain is gone when a value falls under the first limit, and back when it passes the second.
 # Noise gives about 1.
+COLOURED = (1.3, 1.8)  # the strongest band's mean power over the weakest's; muscle brings EEG to 1.4
+FEW_COLOURED = (1.6, 2.2)  # among few channels it varies more by chance
 RHYTHMIC = (1.8, 2.5)  # the level of mu or beta, over the mean of the bands around them
 CORRELATED = (2.5, 4.5)  # 5.8
 STRUCTURED = (1.6, 2.2)  # 2.4
@@ -77,9 +79,10 @@ def why_no_brain(spectrum: Spectrum, channels: NDArray[np.intp], doubted: bool) 
     if tones > TONES_SHARE or _repetition(spectrum, values) > REPEATS:
         return "it repeats itself, like a test signal or mains hum"
     shape = (power / (median(power[:, eeg])[:, None] + _TINY)).T
-    bands = [spectrum.band(low, high) for low, high in pairwise(EDGES) if high < spectrum.rate / 2]
-    levels = [float(median(shape[band].ravel())) for band in bands]
-    if max(levels) < WHITE_RATIO * min(levels):
+    edges = np.minimum(WHITE_EDGES, spectrum.rate / 2)
+    levels = [shape[spectrum.band(*band)].mean() for band in pairwise(edges)]
+    few = len(channels) < FEWEST_FOR_STRUCTURE
+    if max(levels) < (FEW_COLOURED if few else COLOURED)[doubted] * min(levels):
         return "it is white noise"
     if len(channels) < 2:
         return None
@@ -87,10 +90,10 @@ def why_no_brain(spectrum: Spectrum, channels: NDArray[np.intp], doubted: bool) 
     spread = np.linalg.eigvalsh(correlations)
     if spread[-1] > SAME_SHARE * len(channels):
         return "every channel carries the same signal"
-    theta, mu, beta, fast = levels[1:5]
+    theta, mu, beta, fast = (median(shape[spectrum.band(*band)].ravel()) for band in pairwise(RHYTHM_EDGES))
     if max(mu, beta) > RHYTHMIC[doubted] * (theta + fast) / 2:
         return None  # a rhythm settles it, for bipolar or distant channels may well be unrelated
-    if len(channels) < FEWEST_FOR_STRUCTURE:
+    if few:
         unrelated = _sphericity(spread, freedom, len(spread) * (len(spread) - 1) / 2) < CORRELATED[doubted]
     else:
         unrelated = _structure(correlations, freedom) < STRUCTURED[doubted]
@@ -98,12 +101,13 @@ def why_no_brain(spectrum: Spectrum, channels: NDArray[np.intp], doubted: bool) 
 
 
 def _repetition(spectrum: Spectrum, values: NDArray[np.complex128]) -> float:
-    """The channels' mean circular autocorrelation at 6-40 Hz, at its largest among lags of 1 s or more."""
+    """The channels' mean autocorrelation at 6-40 Hz, at its largest among lags of 0.7 to 1.4 s."""
     band, mean = spectrum.band(6, 40), np.zeros(len(spectrum.hz))
     power = np.abs(values[:, band]) ** 2
     mean[band] = (power / (power.sum(axis=1, keepdims=True) + _TINY)).mean(axis=0)
-    lagged, first = np.fft.irfft(mean, spectrum.length), round(spectrum.rate)
-    return float(np.abs(lagged[first : spectrum.length // 2 + 1]).max(initial=0) / (lagged[0] + _TINY))
+    lagged, lags = np.fft.irfft(mean), np.arange(round(0.7 * spectrum.rate), round(1.4 * spectrum.rate))
+    overlap = np.maximum(1 - 1.15 * lags / spectrum.length, 0.5)  # of the window with itself
+    return float(np.abs(lagged[lags] / overlap).max() / (lagged[0] + _TINY))
 
 
 def _correlations(values: NDArray[np.complex128]) -> tuple[Floats, float]:

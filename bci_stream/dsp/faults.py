@@ -9,8 +9,8 @@ class Fault(IntEnum):
     NONE = 0
     INTERRUPTED = 1
     MAINS = 2
-    BRIDGED = 3
-    NOISY = 4
+    NOISY = 3
+    BRIDGED = 4
     ARTEFACT = 5
     INVALID = 6
     FLAT = 7

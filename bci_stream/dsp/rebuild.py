@@ -14,6 +14,7 @@ from bci_stream.dsp.arrays import Bools, Floats
 from bci_stream.dsp.filters import FilterBank
 
 MEMORY_BLOCKS = 90.0
+CALIBRATED_BLOCKS, GUESSED_BLOCKS = 10.0, 1.0  # what a covariance is worth before any signal has come
 LOADING = 1e-3  # of the mean power, on the diagonal
 NOISE_SAMPLES = 8191
 NOISE_STRIDE = 1237  # samples between the noise of one channel and the next
@@ -25,11 +26,13 @@ class Covariance(NamedTuple):
 
     matrices: Floats  # (bands, channels, channels), each of size 1
     blocks: float  # how many it stands for
+    unseen: Bools  # (channels,): those whose relation to the others is still a guess
     size: Floats | None = None  # (bands, 1, 1): of the latest block; None before the first
 
     @classmethod
-    def guessed(cls, matrices: Floats, blocks: float) -> "Covariance":
-        return cls(matrices / _size(matrices), blocks)
+    def first(cls, matrices: Floats, guessed: bool) -> "Covariance":
+        blocks = GUESSED_BLOCKS if guessed else CALIBRATED_BLOCKS
+        return cls(matrices / _size(matrices), blocks, np.full(matrices.shape[-1], guessed))
 
     def moved(self, block: Floats, bad: Bools) -> "Covariance":
         """The mean after one more (bands, channels, samples) block.
@@ -42,7 +45,8 @@ class Covariance(NamedTuple):
             residual = np.eye(len(bad))[:, bad] @ unexplained @ np.eye(len(bad))[bad]
         matrices = signals @ signals.mT / signals.shape[-1] + residual
         size, blocks = _size(matrices), min(self.blocks + 1, MEMORY_BLOCKS)
-        return Covariance(self.matrices + (matrices / size - self.matrices) / blocks, blocks, size)
+        mean = self.matrices + (matrices / size - self.matrices) / blocks
+        return Covariance(mean, blocks, self.unseen & bad, size)
 
     def rebuild(self, signals: Floats, bad: Bools, noise: Floats) -> Floats:
         """(bands, channels, samples) with the bad channels replaced. `noise` has a row for each of those."""

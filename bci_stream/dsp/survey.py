@@ -34,6 +34,11 @@ class Survey:
                 self._faults[np.arange(len(picks)), verdict.faults] += 1
                 self.no_brain.update(filter(None, [verdict.no_brain]))
 
+    def brainless(self) -> str | None:
+        """What the signal held in place of EEG, if it did so for half of the time or more."""
+        mostly = self.no_brain and 2 * self.no_brain.total() >= self.seconds
+        return self.no_brain.most_common(1)[0][0] if mostly else None
+
     def share(self, least: Fault = Fault.NOISY) -> Floats:
         """(channels,): the share of the time for which each had this fault or a worse one."""
         return self._faults[:, least:].sum(axis=1) / max(self.seconds, 1)

@@ -131,7 +131,7 @@ class Engine:
 
     @property
     def unusable(self) -> str | None:
-        """Why the last second could not be decoded, if so."""
+        """Why the last second could not be decoded, unless it was only a passing artefact."""
         return self._frontend.unusable()
 
     @property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_stream.decoding.signal import Signal
-from bci_stream.dsp.arrays import Bools, Floats
+from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.faults import Fault
 from bci_stream.dsp.filters import FilterBank
 from bci_stream.dsp.rebuild import Filler
@@ -22,6 +22,7 @@ from bci_stream.sources.montage import find_channels
 from bci_stream.sources.timeline import Timeline
 
 LATE_SECONDS = 15  # how long after its window a cue can still be cut from the buffer
+GUESSED_TRUST = 0.7  # in a channel that is rebuilt from nothing but its place
 NO_BRAIN = "there is no brain in the signal"
 
 
@@ -87,14 +88,18 @@ class Frontend:
         signals, verdict = self._read(start, stop), self.watch.judge(start, stop)
         if self.mending.strict:
             return Stretch(self._mixed(signals), reason=self._refusal(verdict))
+        covariance = self._covariances[stop // self.watch.block - self._blocks - 1]
         if reason := self._spoilt(verdict):
-            signals = self._rebuilt(signals, np.ones(signals.shape[1], bool), start, stop)
+            everything = np.ones(signals.shape[1], bool)
+            signals = covariance.rebuild(signals, everything, self._filler(everything, start, stop))
             return Stretch(self._mixed(signals), 0.0, (), reason)
         if not verdict.faults.any():
             return Stretch(self._mixed(signals))
         if (bad := verdict.useless).any():
-            signals = self._rebuilt(signals, bad, start, stop)
+            signals = covariance.rebuild(signals, bad, self._filler(bad, start, stop))
         trust = self._coverage.left(bad) * (1 - verdict.held)
+        if (bad & covariance.unseen).any():
+            trust *= GUESSED_TRUST
         return Stretch(self._mixed(signals), trust, self._repairs(verdict))
 
     def stamp(self, sample: int) -> float:
@@ -111,8 +116,8 @@ class Frontend:
         return {self.signal.channels[c]: Fault(faults[c]).phrase for c in np.flatnonzero(faults)}
 
     def unusable(self) -> str | None:
-        """Why the last second could not be decoded, if so."""
-        verdict = self.watch.latest()
+        """Why the last second could not be decoded, unless it was only a passing artefact."""
+        verdict = self.watch.latest()._replace(loud=False)
         return self._refusal(verdict) if self.mending.strict else self._spoilt(verdict)
 
     def _read(self, start: int, stop: int) -> Floats:
@@ -120,10 +125,6 @@ class Frontend:
 
     def _mixed(self, signals: Floats) -> Floats:
         return (self.signal.mixing @ signals if self._mixes else signals).astype(np.float32, copy=False)
-
-    def _rebuilt(self, signals: Floats, bad: Bools, start: int, stop: int) -> Floats:
-        covariance = self._covariances[stop // self.watch.block - self._blocks - 1]
-        return covariance.rebuild(signals, bad, self._filler(bad, start, stop))
 
     def _spoilt(self, verdict: Verdict) -> str | None:
         """Why a stretch cannot be mended."""

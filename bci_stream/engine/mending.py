@@ -11,8 +11,6 @@ from bci_stream.dsp.rebuild import Covariance
 from bci_stream.engine.coverage import Coverage
 from bci_stream.options import Decoding
 
-CALIBRATED_BLOCKS, GUESSED_BLOCKS = 10.0, 1.0  # what a covariance is worth before any signal has come
-
 
 @dataclass(frozen=True, eq=False)
 class Mending:
@@ -26,11 +24,13 @@ class Mending:
 
     def covariance(self, signal: Signal, coverage: Coverage) -> Covariance:
         """How the signal's channels are expected to covary: as in calibration, or else by their places."""
-        if (model := self.model) and isinstance(decoder := model.decoder, DefaultDecoder):
-            known = [model.signal.channels[pick] for pick in decoder.picks]
-            if set(signal.channels) <= set(known) and model.signal.reference == "none":
-                gaps = np.abs(np.array(signal.bands)[:, None] - model.signal.bands).sum(axis=-1)
-                places = list(map(known.index, signal.channels))
-                matrices = decoder.reference[np.ix_(gaps.argmin(axis=1), places, places)]
-                return Covariance.guessed(matrices, CALIBRATED_BLOCKS)
-        return Covariance.guessed(np.tile(coverage.covariance(), (len(signal.bands), 1, 1)), GUESSED_BLOCKS)
+        model, known = self.model, list[str]()
+        if model and model.covariance is not None:
+            matrices, known = model.covariance, list(model.signal.channels)
+        elif model and isinstance(model.decoder, DefaultDecoder) and model.signal.reference == "none":
+            matrices, known = model.decoder.reference, [model.signal.channels[c] for c in model.decoder.picks]
+        if not model or not set(signal.channels) <= set(known):
+            return Covariance.first(np.tile(coverage.covariance(), (len(signal.bands), 1, 1)), guessed=True)
+        gaps = np.abs(np.array(signal.bands)[:, None] - model.signal.bands).sum(axis=-1)
+        places = list(map(known.index, signal.channels))
+        return Covariance.first(matrices[np.ix_(gaps.argmin(axis=1), places, places)], guessed=False)

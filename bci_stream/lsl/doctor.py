@@ -12,7 +12,11 @@ import numpy as np
 from bci_stream.decoding.default.population import population_model
 from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.faults import Fault
+from bci_stream.dsp.survey import Survey
+from bci_stream.engine.coverage import Coverage
 from bci_stream.engine.engine import Engine
+from bci_stream.engine.frontend import NO_BRAIN
 from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import Stream, choose_eeg, choose_markers, discover, marker_choice
 from bci_stream.lsl.inlet import EegInlet, Lost, MarkerInlet
@@ -22,10 +26,11 @@ from bci_stream.sources.channels import Channels, Header
 from bci_stream.sources.clocks import LATE_SECONDS, late_eeg
 from bci_stream.sources.columns import for_model
 from bci_stream.sources.live import Chunk, LiveReading
-from bci_stream.sources.montage import bears_names, far_from_hands, is_electrode, land_names
+from bci_stream.sources.montage import bears_names, far_from_hands, is_electrode, land_names, name_channels
 from bci_stream.sources.pace import RATE_TOLERANCE, Pace, measure_pace
 
 PATIENCE_SECONDS = 6.0
+BAD_SHARE = 0.3  # of the time for which a channel must have a fault to be named
 NOTHING_FOUND = (
     "No LSL stream is found. Start the amplifier's LSL output. If it runs on another computer, let UDP 16571 "
     "and TCP and UDP 16572-16604 through both firewalls, or list its address under KnownPeers in the [lab] "
@@ -78,12 +83,18 @@ def examine(model: Model | None, reading: Reading, seconds: float) -> Iterator[F
         yield from _names(channels, reading.channel_names)
         usable = [name for name in channels.names if name not in channels.left_out]
         model = (model or population_model(usable)).named(reading.channel_names)
-        engine = Engine(model, channels.labels, declared or pace.rate)
+        wanted, rate = model.signal.channels, declared or pace.rate
+        Engine(model, channels.labels, rate)
+        picks = Coverage(wanted).find(name_channels(channels.labels, model.channel_names))
         if model.calibration is None and (warning := far_from_hands(model.signal.channels)):
             yield Finding("warning", topic, warning)
-        yield Finding("ok", topic, f"The model's {len(model.signal.channels)} channels are all there.")
-        engine.push(samples, stamps * inlet.speed)
-        yield _signal(engine.bad_channels)
+        if absent := [name for name, pick in zip(wanted, picks, strict=True) if pick is None]:
+            yield Finding("warning", topic, f"The stream lacks {', '.join(absent)}, which will be rebuilt.")
+        else:
+            yield Finding("ok", topic, f"The model's {len(wanted)} channels are all there.")
+        survey = Survey(len(wanted))
+        survey.add(samples, picks, rate)
+        yield _signal(survey, wanted)
     except (InputError, Lost) as error:
         yield Finding("problem", topic, str(error))
 
@@ -176,8 +187,19 @@ def _clock(inlet: EegInlet, age: float) -> Finding:
     )
 
 
-def _signal(faults: dict[str, str]) -> Finding:
-    if not faults:
-        return Finding("ok", "signal", "No channel is flat, railed or NaN.")
-    listed = "; ".join(f"{name} {fault}" for name, fault in faults.items())
-    return Finding("problem", "signal", f"{listed}. Check those electrodes, and the reference.")
+def _signal(survey: Survey, names: Sequence[str]) -> Finding:
+    if not survey.seconds:
+        return Finding("warning", "signal", "Too little came to judge it. Listen for longer, with --seconds.")
+    if what := survey.brainless():
+        fix = "Put the headset on, and switch any test signal off."
+        return Finding("problem", "signal", f"{NO_BRAIN.capitalize()}: {what}. {fix}")
+    faulty = np.flatnonzero(survey.share(Fault.MAINS) > BAD_SHARE)
+    if not len(faulty):
+        return Finding("ok", "signal", "Every channel looks good.")
+    listed = "; ".join(f"{names[c]} {survey.commonest(c, Fault.MAINS).phrase}" for c in faulty)
+    bad = survey.share() > BAD_SHARE
+    outlook = (
+        f"Nothing can be decoded, as {lack}" if (lack := Coverage(names).lacks(bad)) else "Decoding can go on"
+    )
+    text = f"{listed}. {outlook}. Check those electrodes, and the reference."
+    return Finding("problem" if bad.any() else "warning", "signal", text)

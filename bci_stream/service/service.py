@@ -78,7 +78,7 @@ class Service:
 def warm_up(model: Model, confidence: float | None = None) -> None:
     """Decode a trial of resampled noise, so that no kernel is compiled or loaded for the first cue."""
     rate = 2 * model.signal.rate
-    engine = Engine(model, rate=rate, progress=True, confidence=confidence)
+    engine = Engine(model, rate=rate, progress=True, confidence=confidence, any_signal=True)
     engine.cue(1.0)
     shape = round((model.signal.window[1] + 2) * rate), len(model.signal.channels)
     engine.push(np.random.default_rng(0).standard_normal(shape))

@@ -22,6 +22,8 @@ def compose_status(
     warnings: Sequence[str],
     time: float,
 ) -> Status:
+    if engine and link.state == "streaming" and (unusable := engine.unusable):
+        warnings = [*warnings, f"Nothing can be decoded, as {unusable}."]
     return Status(
         state=link.state,
         reason=link.reason,

@@ -63,7 +63,10 @@ class Timeline:
         lows = np.concatenate([[residuals[:width].min()], bins.min(axis=1)])
         envelope = np.minimum.accumulate(lows[::-1])[::-1]
         second = min(4, len(bins))
-        jitter = np.median(np.ptp(bins[len(bins) % second :].reshape(-1, second * width), axis=1))
+        seconds = bins[len(bins) % second :].reshape(-1, second * width)
+        jitter = np.median(
+            (np.maximum.accumulate(seconds, axis=1) - seconds).max(axis=1)
+        )  # only it falls back
         tolerance = min(SMALLEST_LOSS_SECONDS + JITTER_MARGIN * jitter, LARGEST_JITTER_SECONDS)
         total, unsettled = envelope[-1] - envelope[0], residuals[-1] - envelope[-1]
         if (

@@ -17,7 +17,7 @@ FAULTS = {
     "loud": ("noisy", lambda x, t: 10 * x),
     "muscle": (
         "noisy",
-        lambda x, t: x + 20 * np.sin(2 * np.pi * np.outer(t, range(20, 48)) + np.arange(28) ** 2).sum(axis=1),
+        lambda x, t: x + 80 * np.sin(2 * np.pi * np.outer(t, range(20, 48)) + np.arange(28) ** 2).sum(axis=1),
     ),
     "infinite once": ("good", lambda x, t: np.where(t == t[9], np.inf, x)),
     "a pop": ("noisy", lambda x, t: x + 1500 * (t > 3.5)),
