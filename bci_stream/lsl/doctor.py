@@ -78,6 +78,7 @@ def examine(model: Model | None, reading: Reading, seconds: float) -> Iterator[F
             )
         reading = for_model(reading, model.markers, model.channel_names) if model else reading
         live = _read(inlet, (samples, stamps), markers, reading)
+        yield from (Finding("warning", "clock", text) for text in (markers.clock.warnings if markers else ()))
         yield from _cues(inlet.header, live, finding is not None)
         channels = live.channels
         yield from _names(channels, reading.channel_names)
