@@ -87,17 +87,19 @@ def fit_model(
     prepared = prepare(list(recordings), method, reading)
     trials = prepared.trials
     folds = validation.folds_for(method, trials)
-    compared = for_reader and prepared.has_rest and folds > 0
+    compared = prepared.with_rest if for_reader and folds else None
     fitted, validated = np.array([1, 1 + folds]) / (1 + folds * (len(PAIRS) if compared else 1))
     signal, decoder = validation.fit(method, trials, named(portion(progress, 0, fitted), "Fitting"))
     scores = validation.cross_validate(method, trials, folds, portion(progress, fitted, validated))
     summary = _summarise(method, prepared, scores, folds, decoder.describe(signal))
     if for_reader:
-        summary = summary.model_copy(update={"pattern": find_pattern(trials, signal, decoder)})
+        alike = folds and method.blind_to(trials) is method  # the folds' scores then save a pass
+        own = scores if alike else trials.with_signal(signal).replay(decoder.start(signal))
+        summary = summary.model_copy(update={"pattern": find_pattern(trials, own)})
     if for_reader and folds:
         summary = with_gain(summary, method, trials, scores)
     if compared:
-        summary = with_pairs(summary, method, trials, scores, reading, portion(progress, validated, 1))
+        summary = with_pairs(summary, method, trials, scores, compared, portion(progress, validated, 1))
     model = Model(
         signal=signal,
         decoder=decoder,

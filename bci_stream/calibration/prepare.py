@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 from pydantic import ValidationError
 
+from bci_stream.calibration.cut import Cut
 from bci_stream.calibration.electrodes import check_electrodes
 from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.recipe_file import cause_of
@@ -15,13 +16,12 @@ from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.signal import Signal
 from bci_stream.engine.frontend import Frontend, check_source
 from bci_stream.errors import InputError, about
-from bci_stream.limits import FEWEST_TRIALS
 from bci_stream.options import Reading
 from bci_stream.sources import montage
 from bci_stream.sources.channels import eeg_names
 from bci_stream.sources.epochs import window_within
-from bci_stream.sources.markers import LABELS, MarkerMap, normalise
-from bci_stream.sources.pairs import REST, TaskMarkers, answers, find_tasks, tasks_of
+from bci_stream.sources.markers import MarkerMap
+from bci_stream.sources.pairs import REST, answers, find_tasks
 from bci_stream.sources.recording import Recording, Span
 
 FASTEST_KEPT_RATE = 256.0
@@ -35,7 +35,7 @@ class Prepared:
     skipped: Counter[str]  # cues that the live engine would refuse, by reason
     poor_signal: bool  # whether a channel was left out, or the signal was no EEG
     warnings: tuple[str, ...]
-    has_rest: bool  # whether any marker cues rest
+    with_rest: Cut | None  # gives the other pairs' trials, if any marker cues rest
 
 
 def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -> Prepared:
@@ -58,33 +58,14 @@ def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -
             "The epochs are short, so only {:.3g}-{:.3g} s after the cue is decoded.".format(*window)
         )
     signal = _signal(recipe, electrodes.kept, window, min(recording.rate for recording in named))
-    cues, unwanted = [], Counter[str]()
-    for run, recording in enumerate(named):
+    for recording in named:
         with about(recording.name):
             Frontend(signal, recording.channels, recording.rate)
-        found = {(time, side): None for time, value in recording.markers if (side := markers.label(value))}
-        if not found:
+        if not any(markers.label(marker.value) for marker in recording.markers):
             warnings.append(f"{recording.name} has none of the cues ({markers}), so it adds no trials.")
-        pauses = _pauses(recording, tasks, signal) if REST in tasks_of(reading.pair) else set()
-        for time, side in found:
-            label, start = LABELS.index(side), time + reading.marker_offset
-            if time in pauses and tasks_of(reading.pair)[label] == REST:
-                unwanted["the rest was too near a hand's cue to be a trial"] += 1
-            elif any(
-                first < start + window[1] and start + window[0] < last for first, last in recording.bad_spans
-            ):
-                unwanted["it is annotated as bad"] += 1
-            else:
-                cues.append((run, start, label))
-    if not cues:
-        raise InputError(f"No cue is left for a trial: {'; '.join(unwanted)}.")
-    runs, times, classes = map(np.array, zip(*cues, strict=True))
-    trials, skipped = Trials(
-        signal, named, runs, times, classes, pair=reading.pair, mending=electrodes.mending
-    ).usable()
-    skipped += unwanted
-    _check_counts(trials, skipped)
-    return Prepared(trials, markers, skipped, electrodes.poor, tuple(warnings), bool(tasks[REST]))
+    cut = Cut(named, tasks, signal, reading.marker_offset, electrodes.mending)
+    trials, skipped = cut.trials(reading.pair)
+    return Prepared(trials, markers, skipped, electrodes.poor, tuple(warnings), cut if tasks[REST] else None)
 
 
 def check_distinct(recordings: Sequence[Recording]) -> None:
@@ -104,18 +85,6 @@ def _named(recording: Recording, channel_names: Sequence[str]) -> Recording:
     with about(recording.name):
         check_source(len(recording.channels), recording.rate)
         return replace(recording, channels=montage.name_channels(recording.channels, channel_names))
-
-
-def _pauses(recording: Recording, tasks: TaskMarkers, signal: Signal) -> set[float]:
-    """The times of the rest markers whose window overlaps a hand's. They mark a pause, not a trial."""
-    hands = {*tasks["left"], *tasks["right"]}
-    cues = np.array([time for time, value in recording.markers if normalise(value) in hands])
-    length = signal.window[1] - signal.window[0]
-    return {
-        marker.time
-        for marker in recording.markers
-        if normalise(marker.value) in tasks[REST] and (np.abs(cues - marker.time) < length).any()
-    }
 
 
 def _choose_channels(recordings: Sequence[Recording], recipe: Recipe) -> tuple[list[str], list[str]]:
@@ -150,14 +119,3 @@ def _signal(recipe: Recipe, channels: tuple[str, ...], window: Span, source_rate
     except ValidationError as error:
         key = "".join(f"{part}: " for part in error.errors()[0]["loc"][:1])
         raise InputError(f"The recipe does not fit this EEG: {key}{cause_of(error)}") from None
-
-
-def _check_counts(trials: Trials, skipped: Counter[str]) -> None:
-    left, right = np.bincount(trials.labels, minlength=2)
-    if min(left, right) < FEWEST_TRIALS:
-        why = "".join(f" {count} more were unusable: {reason}." for reason, count in skipped.most_common(3))
-        first, second = tasks_of(trials.pair)
-        raise InputError(
-            f"Too few trials: {left} {first} and {right} {second}.{why} Calibration needs {FEWEST_TRIALS} of "
-            "each, and works better with 20. Record more, or add files."
-        )

@@ -1,6 +1,5 @@
 """Labelled trials, cut by the same code that cuts them live."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -43,9 +42,13 @@ class Trials:
         some = replace(
             self, runs=self.runs[kept], times=self.times[kept], labels=self.labels[kept], held_out=held_out
         )
-        if "epochs" in self.__dict__:
-            some.__dict__["epochs"] = self.epochs[kept]
-        return some
+        return some.with_epochs(self.epochs[kept]) if "epochs" in self.__dict__ else some
+
+    def with_epochs(self, epochs: Floats) -> "Trials":
+        """The same trials with epochs that are already cut."""
+        trials = replace(self)
+        trials.__dict__["epochs"] = epochs
+        return trials
 
     def with_signal(self, signal: Signal) -> "Trials":
         """The same cues, filtered and cut another way."""
@@ -54,15 +57,7 @@ class Trials:
     @cached_property
     def epochs(self) -> Floats:
         """(trials, bands, channels, samples). A window that reaches outside its recording is all zeros."""
-        return self._cut(refuse=False)[0]
-
-    def usable(self) -> tuple["Trials", Counter[str]]:
-        """The trials that the live engine would decode, and how many it would refuse for each reason."""
-        epochs, reasons = self._cut(refuse=True)
-        whole = replace(self)
-        whole.__dict__["epochs"] = epochs
-        refused = Counter(reason.partition(" (")[0] for reason in reasons if reason)
-        return (whole[np.array([not reason for reason in reasons])] if refused else whole), refused
+        return self.cut(refuse=False)[0]
 
     def replay(self, session: Session, hide: bool = True) -> Floats:
         """Play the recordings that hold these trials to a session, in order. Returns (trials,) scores.
@@ -74,7 +69,8 @@ class Trials:
             scores[outcome.cue.id] = np.nan if outcome.score is None else outcome.score
         return scores
 
-    def _cut(self, refuse: bool) -> tuple[Floats, list[str | None]]:
+    def cut(self, refuse: bool) -> tuple[Floats, list[str | None]]:
+        """The epochs, and why each is missing, if it is. With `refuse`, so are those refused live."""
         epochs = np.zeros((len(self), *self.signal.shape), np.float32)
         reasons: list[str | None] = ["the recording ended first"] * len(self)
         for cue, _, _, _, reason in self._play(_Idle(), refuse, hide=False):

@@ -44,8 +44,8 @@ def test_it_finds_the_planted_sources_even_where_the_decoder_does_not_read(recip
     recording = replace(recording, samples=recording.samples * (np.array(CHANNELS) != "F7"))
     model = calibrate(recording, recipe, settings={"folds": 0}, channels=["C5", "C1", "Cz", "C2", "C6"])
     values = dict(zip(model.calibration.pattern.channels, model.calibration.pattern.decibels, strict=True))
-    ranked = sorted(values, key=values.get)
-    assert "C3" in ranked[:2] and "C4" in ranked[-2:]  # the planted patches reach their neighbours too
+    assert values["C3"] < 0.8 * min(values.values()) < 0 < 0.8 * max(values.values()) < values["C4"]
+    assert abs(values["Fp1"]) < 0.5 * values["C4"]
     assert set(values) == set(CHANNELS) - {"F7"}
 
 

@@ -1,19 +1,18 @@
 """Whether another pair of tasks would work better for this person, such as rest against the right hand."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from bci_stream.calibration.prepare import prepare
+from bci_stream.calibration.cut import Cut
 from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.trials import Trials
 from bci_stream.calibration.validation import SIGNIFICANCE, confusion, cross_validate, folds_for
 from bci_stream.decoding.summary import PairScore, Summary
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
-from bci_stream.options import PAIRS, Pair, Reading
+from bci_stream.options import PAIRS, Pair
 from bci_stream.progress import Progress, named, portion
 from bci_stream.sources.pairs import pair_in_words, task_in_words, tasks_of
 
@@ -21,7 +20,7 @@ PAIR_SIGNIFICANCE = SIGNIFICANCE / len(PAIRS)  # Bonferroni's correction for hav
 
 
 def with_pairs(
-    summary: Summary, recipe: Recipe, trials: Trials, scores: Floats, reading: Reading, progress: Progress
+    summary: Summary, recipe: Recipe, trials: Trials, scores: Floats, cut: Cut, progress: Progress
 ) -> Summary:
     """The summary with every pair of tasks that has enough trials cross-validated in the same way.
 
@@ -33,7 +32,7 @@ def with_pairs(
         share = portion(progress, index / len(others), (index + 1) / len(others))
         report = named(share, pair_in_words(pair).capitalize())
         try:
-            theirs = prepare(trials.recordings, recipe, replace(reading, pair=pair)).trials
+            theirs, _ = cut.trials(pair)
             held_out = cross_validate(recipe, theirs, folds_for(recipe, theirs), report)
         except InputError as error:
             obstacle = f"No other pair of tasks could be scored. {error}"

@@ -5,13 +5,14 @@ covariance of each channel's log power with the score. It needs nothing of a dec
 reaches the channels that the decoder does not read.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bci_stream.calibration.trials import Trials
-from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.signal import Signal
 from bci_stream.decoding.summary import Pattern
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.engine.mending import Mending
 from bci_stream.sources.montage import is_electrode
 
 FEWEST_TO_AVERAGE = 8  # with fewer channels, an average reference would smear each over the others
@@ -19,10 +20,9 @@ UNUSUAL_POWER = 10.0  # a channel with this many times more or less than the med
 OUTLIER_DEVIATIONS = 4.5  # median absolute deviations, which is about three standard deviations
 
 
-def find_pattern(trials: Trials, signal: Signal, decoder: Decoder) -> Pattern:
-    """The pattern of a decoder that reads `signal`, on the trials that it was fitted to."""
-    scores = trials.with_signal(signal).replay(decoder.start(signal))
-    band = min(low for low, _ in signal.bands), max(high for _, high in signal.bands)
+def find_pattern(trials: Trials, scores: Floats) -> Pattern:
+    """The pattern of a decoder that gave the trials these scores."""
+    band = min(low for low, _ in trials.signal.bands), max(high for _, high in trials.signal.bands)
     channels, powers = _powers(trials, band)
     kept = np.isfinite(scores)
     # Electrodes settle from one recording to the next, but a recording of one class has no mean to remove.
@@ -57,7 +57,8 @@ def _powers(trials: Trials, band: tuple[float, float]) -> tuple[tuple[str, ...],
         and all(each.channels.count(name) == 1 and name not in each.left_out for each in recordings)
     ]
     wide = trials.signal.changed(channels=(*own, *others), bands=(band,), reference="none", cleaning=None)
-    epochs = trials.with_signal(wide).epochs[:, 0]
+    unmended = Mending(strict=True, any_signal=True)  # a rebuilt channel would only repeat its neighbours
+    epochs = replace(trials, signal=wide, mending=unmended).epochs[:, 0]
     levels = np.median([epoch.var(axis=-1, dtype=float) for epoch in epochs], axis=0)
     typical = np.median(levels[: len(own)])
     usual = (levels < typical * UNUSUAL_POWER) & (levels > typical / UNUSUAL_POWER)
