@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Protocol
 
@@ -30,19 +30,26 @@ def until_interrupted() -> Iterator[None]:
 
 
 @contextmanager
-def playing(player: Player) -> Iterator[None]:
-    """Run a replay or a simulated amplifier beside the block."""
-    thread = threading.Thread(target=player.run, name="player", daemon=True)
+def playing(player: Player | None, first: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """Beside the block, call `first`, and then run a replay or a simulated amplifier."""
+
+    def run() -> None:
+        first()
+        if player:
+            player.run()
+
+    thread = threading.Thread(target=run, name="player", daemon=True)
     thread.start()
     try:
         yield
     finally:
-        player.stop()
+        if player:
+            player.stop()
         thread.join()
 
 
 def say_starting() -> None:
-    """Say what the seconds before the page opens are spent on."""
+    """Say what the first seconds are spent on."""
     complain("Loading the libraries.")
     from bci_stream.dsp.kernels import before_compiling
 

@@ -1,5 +1,6 @@
 """Putting the service together, for `serve` and `demo`."""
 
+import gc
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -45,7 +46,7 @@ def serve(
     save_model: where to save what was learned, at the end.
     """
     reading = replace(reading, marker_column=None, eeg=player.name) if player else reading
-    service = Service(model, reading, decoding, None if isinstance(player, Replay) else player)
+    service = Service(model, reading, decoding, None if isinstance(player, Replay) else player, warm=False)
     server = PageServer(service, door, lambda: announce(door))
     service.listen(*open_outputs(door.serving))
     if watcher:
@@ -54,9 +55,13 @@ def serve(
         service.listen(SelfPacedListener(service.pipeline, decoding.self_paced))
     if decoding.steering:
         service.listen(SteeringListener(service.pipeline))
-    with ExitStack() as stack:
-        if player:
-            stack.enter_context(playing(player))
+
+    def warm_up() -> None:
+        """Behind the page, while the stream is looked for: no decision is due for several seconds yet."""
+        service.warm_up()
+        gc.freeze()  # as the server does with what was loaded before it started
+
+    with playing(player, first=warm_up), ExitStack() as stack:
         if board:
             service.acquisition.use_board(board)
             stack.callback(board.stop)

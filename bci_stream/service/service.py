@@ -25,7 +25,11 @@ Result = TypeVar("Result")
 
 
 class Service:
-    """Its methods are for the event loop. `simulator` is the simulated amplifier, if that is the source."""
+    """Its methods are for the event loop.
+
+    simulator: the simulated amplifier, if that is the source.
+    warm: if false, calling `warm_up` is left to the caller, from any thread.
+    """
 
     def __init__(
         self,
@@ -33,6 +37,7 @@ class Service:
         reading: Reading,
         decoding: Decoding,
         simulator: "SimulatedAmplifier | None" = None,
+        warm: bool = True,
     ) -> None:
         self.pipeline, self.hub, self.simulator = Pipeline(model, reading, decoding), Hub(), simulator
         self.metrics = Metrics(self.pipeline, self.hub)
@@ -41,7 +46,9 @@ class Service:
         if simulator:
             self.listen(CueFollower(self.pipeline, simulator))
         self._allowance = CueAllowance()
-        warm_up(self.pipeline.model, decoding.confidence)
+        self.warm_up = _rehearsal(self.pipeline.model, decoding.confidence)
+        if warm:
+            self.warm_up()
 
     def listen(self, *listeners: Listener) -> None:
         """Add outputs, before `start`."""
@@ -75,10 +82,15 @@ class Service:
         return self.call(lambda: self.pipeline.cue(time, request.target, request.request_id, client))
 
 
-def warm_up(model: Model, confidence: float | None = None) -> None:
+def warm_up(model: Model) -> None:
     """Decode a trial of resampled noise, so that no kernel is compiled or loaded for the first cue."""
+    _rehearsal(model, None)()
+
+
+def _rehearsal(model: Model, confidence: float | None) -> Callable[[], object]:
+    """Refuses at once options that do not fit the model, and returns the slow part of `warm_up`."""
     rate = 2 * model.signal.rate
     engine = Engine(model, rate=rate, progress=True, confidence=confidence, any_signal=True)
     engine.cue(1.0)
     shape = round((model.signal.window[1] + 2) * rate), len(model.signal.channels)
-    engine.push(np.random.default_rng(0).standard_normal(shape))
+    return lambda: engine.push(np.random.default_rng(0).standard_normal(shape))
