@@ -12,11 +12,13 @@ from bci_stream.calibration.checks.eyes import check_eyes, eye_warnings
 from bci_stream.calibration.checks.gain import with_gain
 from bci_stream.calibration.checks.pairs import PAIR_SIGNIFICANCE, with_pairs
 from bci_stream.calibration.checks.pattern import find_pattern
+from bci_stream.calibration.electrodes import usual_covariance
 from bci_stream.calibration.prepare import Prepared, prepare
 from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.recipe_file import load_recipe, with_channels
 from bci_stream.calibration.self_paced import with_self_paced
 from bci_stream.decoding.decoder import Learned
+from bci_stream.decoding.default.decoder import DefaultDecoder
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.summary import Summary
 from bci_stream.dsp.arrays import Floats
@@ -110,6 +112,7 @@ def fit_model(
         recipe=method.model_dump(mode="json"),
         calibration=summary,
         pair=reading.pair,
+        covariance=None if isinstance(decoder, DefaultDecoder) else usual_covariance(trials),
     )
     if reading.pair == HANDS:
         model = with_self_paced(model, trials.recordings, reading.marker_offset, self_paced)

@@ -33,7 +33,8 @@ def check_electrodes(recordings: Sequence[Recording], wanted: Sequence[str]) -> 
     for recording in recordings:
         with about(recording.name):
             survey.add(recording.samples, coverage.find(recording.channels), recording.rate)
-    dead, warnings = survey.share() > DEAD_SHARE, []
+    brainless, warnings = survey.brainless(), []
+    dead = survey.share(Fault.INVALID if brainless else Fault.NOISY) > DEAD_SHARE
     if dead.all():
         raise InputError("No EEG channel carries a signal: all are flat or NaN. Check the electrodes.")
     if dead.any():
@@ -47,7 +48,7 @@ def check_electrodes(recordings: Sequence[Recording], wanted: Sequence[str]) -> 
         for c in np.flatnonzero(~dead & (shares > TROUBLING_SHARE))
     ):
         warnings.append(f"Kept, but worth fixing: {listed}.")
-    if brainless := survey.brainless():
+    if brainless:
         warnings.append(f"This model is only good for testing, since {NO_BRAIN}: {brainless}.")
     kept = tuple(name for name, gone in zip(wanted, dead, strict=True) if not gone)
     # Where the brain was never missing, each later pass over the recordings is spared the search for it.

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.arrays import Floats, Ints, median
 from bci_stream.dsp.design import MAINS_HZ
 
 SECONDS = 4  # of signal to judge; two will do
@@ -62,12 +62,7 @@ def _plan(length: int, rate: float) -> tuple[Floats, Floats, Floats]:
     return hz, window, np.sin(np.pi * np.maximum(hz, hz[1]) / rate) ** -2
 
 
-def median(values: Floats) -> Floats:
-    """The lower median along the last axis. For small arrays it is far quicker than NumPy's."""
-    return np.sort(values)[..., (values.shape[-1] - 1) // 2]
-
-
-def why_no_brain(spectrum: Spectrum, channels: NDArray[np.intp], doubted: bool) -> str | None:
+def why_no_brain(spectrum: Spectrum, channels: Ints, doubted: bool) -> str | None:
     """What these channels hold in place of EEG, or None. It takes more to pass if they were `doubted`."""
     channels = channels[:MOST_CHANNELS]
     power, values = spectrum.power[channels], spectrum.values[channels]

@@ -72,9 +72,10 @@ class Guard:
         raw = self._raw.read(start, stop)
         low, high = raw.min(axis=0), raw.max(axis=0)
         clipped = ((raw == low) | (raw == high)).sum(axis=0) > CLIPPED_SHARE * len(raw)
-        if (stuck := clipped & (self.faults(start, stop) > 0).any(axis=0)).any():
+        faults = self.faults(start, stop)
+        if (stuck := clipped & faults.any(axis=0)).any():
             # A stuck channel is at a rail if no working one reaches further from zero.
-            size = np.fmax(-low, high)
-            furthest = np.nanmax(size[~clipped], initial=0)
-            clipped[stuck] = ((np.abs(raw[-1]) >= furthest) & (raw[-1] != 0) & (size < _LARGEST))[stuck]
+            working = np.fmax(-low, high)[~clipped & ~faults.any(axis=0)]
+            furthest = working.max() if len(working) else np.inf
+            clipped[stuck] = ((faults[-1] == _FLAT) & (np.abs(raw[-1]) >= furthest))[stuck]
         return clipped

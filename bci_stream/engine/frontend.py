@@ -117,7 +117,7 @@ class Frontend:
 
     def unusable(self) -> str | None:
         """Why the last second could not be decoded, unless it was only a passing artefact."""
-        verdict = self.watch.latest()._replace(loud=False)
+        verdict = self.watch.latest()._replace(disturbed=False)
         return self._refusal(verdict) if self.mending.strict else self._spoilt(verdict)
 
     def _read(self, start: int, stop: int) -> Floats:
@@ -132,7 +132,7 @@ class Frontend:
             return f"{NO_BRAIN}: {verdict.no_brain}"
         if (bad := verdict.useless).any() and (lack := self._coverage.lacks(bad)):
             return f"{lack}: {self._worst(verdict)}"
-        return "most channels have an artefact, as from a movement" if verdict.loud else None
+        return "most channels have an artefact, or are far quieter than usual" if verdict.disturbed else None
 
     def _refusal(self, verdict: Verdict) -> str | None:
         """Why a stretch is unusable when nothing is to be mended."""

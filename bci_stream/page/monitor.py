@@ -83,6 +83,6 @@ class Monitor(Listener):
         faults = np.max([verdict.faults for verdict in self._verdicts], axis=0)
         # Hum on every channel does no harm that the engine must mend, but it is worth fixing.
         faults[self._watch.humming & (faults <= Fault.NOISY)] = Fault.MAINS
-        otherwise = "noisy" if latest.loud else "good"
+        otherwise = "noisy" if latest.disturbed else "good"
         words = [WORDS.get(fault, otherwise) for fault in faults.tolist()]
         return {"type": "quality", "channels": ["no-brain"] * len(words) if latest.no_brain else words}

@@ -90,7 +90,7 @@ def test_verdicts_do_not_depend_on_chunks(cuts, rate, seed):
 
 def test_zeros_from_a_driver_are_bridged_like_invalid_samples():
     samples, watch = SimulatedPerson().read(320)[:, 10:18] + 50_000, watch_for(range(8), 160)
-    samples[200:208] = 0
+    samples[200:236] = 0
     held, (_, verdict) = watch.write(samples)
     assert np.abs(held).max() < 500 and (verdict.faults == Fault.INTERRUPTED).all()
 

@@ -150,12 +150,18 @@ def test_the_status_names_an_electrode_until_it_recovers(simulated_model):
     assert engine.bad_channels == {}
 
 
-def test_nothing_is_decided_once_the_headset_is_off(simulated_model):
-    off = changed(TIME > 12.5, lambda x: 10 * NOISE[TIME > 12.5])
+@pytest.mark.parametrize("size", [0.1, 10, 300])
+def test_nothing_is_decided_once_the_headset_is_off(simulated_model, size):
+    off = changed(TIME > 12.5, lambda x: size * NOISE[TIME > 12.5])
     decisions = decide(simulated_model, off)
     assert [each.label for each in decisions] == [*SIDES[:2], None, None]
     assert all("no brain" in each.reason for each in decisions[2:])
-    assert all(each.label for each in decide(simulated_model, off, any_signal=True))
+
+
+def test_noise_is_decided_when_asked_for(simulated_model):
+    assert all(
+        each.label for each in decide(simulated_model, replace(RECORDING, samples=NOISE), any_signal=True)
+    )
 
 
 @pytest.mark.parametrize("kind", [SelfPacedEngine, SteeringEngine])

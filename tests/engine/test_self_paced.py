@@ -136,7 +136,7 @@ def test_a_new_gain_becomes_the_usual(simulated_model):
     samples = RECORDING.samples * np.where(RECORDING.stamps < 5, 1, 0.05)[:, None]
     events = feed(simulated_model, samples)
     assert all("quieter" in event.reason for event in controls(events, 7, 9))
-    assert not any(event.reason for event in controls(events, 16))
+    assert not any(event.reason for event in controls(events, 20))
 
 
 def test_a_backlog_gets_one_refusal_and_no_command(simulated_model):

@@ -1,0 +1,88 @@
+"""Finding noisy and silent channels by their levels. Nothing here depends on the unit.
+
+Neighbouring electrodes see much the same brain, so noise on one shows in its *distance* from the others: the
+power of its difference from the nearest, also called the electrical distance. Each channel is compared with
+its own usual level and with the other channels, so no montage or model is needed.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_stream.dsp.arrays import Bools, Floats, Ints, median
+
+SHAPE_BLOCKS, OVERALL_BLOCKS = 45, 15  # the memory of how the channels compare, and of their overall level
+# Each pair is for a channel's distance and its quietness (one over its power), beside the other channels.
+LIMITS = (6.0, 20.0)  # times its usual value; real EEG's worst channel passes 3 in one second of fifty
+FEW_LIMITS = (10.0, 20.0)  # among few channels, a rhythm can stand out and a channel is harder to spare
+LASTING_LIMITS = (36.0, 400.0)  # times the median channel's, however long it has been so
+MANY_CHANNELS = 6
+SMALLEST_DISTANCE = 0.02  # of the power: bridged channels must not make the others look noisy
+# In a bad moment, the median channel passes one of these, as a multiple of its usual value.
+MOST_DISTANCE, MOST_POWER, LEAST_POWER, MOST_DISTANCE_FOR_POWER = 12.0, 30.0, 0.01, 7.0
+BRIDGED_RATIO = 200.0  # the upper quartile of the distances from the nearest, over a bridged one's
+_TINY = 1e-200
+
+
+class Levels(NamedTuple):
+    """Of a stretch of signal, or the usual ones."""
+
+    shape: Floats  # (2, channels): each one's distance and quietness, over the median channel's
+    overall: Floats  # (2,): the median channel's distance and power; NaN if unknown
+    nearest: Floats  # (channels,): each one's distance from the very nearest; NaN if unknown
+
+    @classmethod
+    def unknown(cls, channels: int) -> "Levels":
+        """The highest that can count as usual, so that a lasting fault stays one."""
+        shape = np.array(LASTING_LIMITS)[:, None] / _limits(channels) * np.ones(channels)
+        return cls(shape, np.full(2, np.nan), np.full(channels, np.nan))
+
+    @classmethod
+    def usual(cls, past: Sequence["Levels"], channels: int) -> "Levels":
+        """The medians of these, which are of one block each, oldest first."""
+        highest = cls.unknown(channels)
+        if not past:
+            return highest
+        shape = median(np.stack([each.shape for each in past], axis=-1))
+        overall = median(np.stack([each.overall for each in past][-OVERALL_BLOCKS:], axis=-1))
+        return cls(np.minimum(shape, highest.shape), overall, highest.nearest)
+
+    def measure(self, band: Floats, alive: Ints) -> "Levels":
+        """The levels of (samples, channels). Channels that are not `alive` keep the present ones."""
+        band = band if len(alive) == band.shape[1] else band[:, alive]
+        products = band.T @ band / len(band)
+        power = products.diagonal() + _TINY
+        distances = np.sort(power + power[:, None] - 2 * products)
+        # Among enough channels the second nearest counts, since two may be bridged or share their noise.
+        distance = power if len(alive) < 3 else distances[:, 1 + (len(alive) >= MANY_CHANNELS)]
+        overall = median(np.array([distance, power]))
+        overall[0] = max(overall[0], SMALLEST_DISTANCE * overall[1])
+        shape, nearest = self.shape.copy(), self.nearest.copy()
+        shape[:, alive] = np.maximum(distance / overall[0], 0.25), overall[1] / power
+        nearest[alive] = distances[:, min(1, len(alive) - 1)]
+        return Levels(shape, overall, nearest)
+
+    def excess(self, usual: "Levels") -> Floats:
+        """(2, channels): how noisy and how quiet each one is. Above 1 it is bad."""
+        relative = self.shape / usual.shape
+        if (distance := self.overall[0] / usual.overall[0]) < 1:
+            relative[0] *= distance  # where the others have fallen quiet, one that has not is not noisy
+        return relative / (_limits(len(self.nearest)) * np.maximum(median(relative), 1.0)[:, None])
+
+    def disturbed(self, usual: "Levels") -> bool:
+        """Whether most channels are far louder, quieter or less alike than usual."""
+        distance, power = (self.overall / usual.overall).tolist()
+        return (
+            distance > min(MOST_DISTANCE, MOST_DISTANCE_FOR_POWER * max(power, LEAST_POWER))
+            or power > MOST_POWER
+            or power < LEAST_POWER
+        )
+
+    def bridged(self, good: Ints) -> Bools:
+        """(channels,): which are far nearer to another than the `good` ones are."""
+        return self.nearest < np.sort(self.nearest[good])[3 * len(good) // 4] / BRIDGED_RATIO
+
+
+def _limits(channels: int) -> Floats:
+    return np.array(LIMITS if channels >= MANY_CHANNELS else FEW_LIMITS)[:, None]
