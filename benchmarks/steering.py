@@ -87,30 +87,19 @@ def physionet(folder, train, test):
     return [scores(files(person, train), files(person, test), path) for person, path in populations.items()]
 
 
+def report(name, people):
+    header = name, "right way", "other hand than last", "same hand", "rest: offset", "RMS", f"past {FAR}"
+    table(header, map(row, ("population model", "own model"), zip(*people, strict=True)))
+
+
 def main(options):
     options.populations.mkdir(parents=True, exist_ok=True)
-    runs = ([4], [8]) if options.development else ([4, 8], [12])
-    sets = {"PhysioNet": physionet(options.populations, *runs)}
+    report(
+        "PhysioNet", physionet(options.populations, *(([4], [8]) if options.development else ([4, 8], [12])))
+    )
     if not options.development:
         files = [DATA / "openbci" / f"rec{number:02}.xdf" for number in range(1, 18)]
-        sets["OpenBCI"] = [scores(files[:6], files[6:], **OPENBCI)]
-    header = (
-        "set, model",
-        "right way",
-        "other hand than last",
-        "same hand",
-        "rest: offset",
-        "RMS",
-        f"past {FAR}",
-    )
-    table(
-        header,
-        [
-            row(f"{name}, {model}", [person[index] for person in people])
-            for name, people in sets.items()
-            for index, model in enumerate(("population", "own"))
-        ],
-    )
+        report("OpenBCI", [scores(files[:6], files[6:], **OPENBCI)])
 
 
 if __name__ == "__main__":
