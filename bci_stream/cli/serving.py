@@ -1,6 +1,7 @@
 """Putting the service together, for `serve` and `demo`."""
 
 import gc
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -47,7 +48,13 @@ def serve(
     """
     reading = replace(reading, marker_column=None, eeg=player.name) if player else reading
     service = Service(model, reading, decoding, None if isinstance(player, Replay) else player, warm=False)
-    server = PageServer(service, door, lambda: announce(door))
+    started = threading.Event()
+
+    def ready() -> None:
+        announce(door)
+        started.set()
+
+    server = PageServer(service, door, ready)
     service.listen(*open_outputs(door.serving))
     if watcher:
         service.listen(watcher(lambda: setattr(server, "should_exit", True)))
@@ -58,10 +65,12 @@ def serve(
 
     def warm_up() -> None:
         """Behind the page, while the stream is looked for: no decision is due for several seconds yet."""
+        started.wait()
         service.warm_up()
         gc.freeze()  # as the server does with what was loaded before it started
 
     with playing(player, first=warm_up), ExitStack() as stack:
+        stack.callback(started.set)  # the server may fail to start
         if board:
             service.acquisition.use_board(board)
             stack.callback(board.stop)
