@@ -24,7 +24,8 @@ class Training:
         self.stage, self.done = "Starting", 0.0
         context = multiprocessing.get_context("spawn")
         self._news, self._theirs = context.Pipe(duplex=False)
-        self._process = context.Process(target=_train, args=(self._theirs, job), name="training", daemon=True)
+        arguments = self._theirs, job, NICENESS
+        self._process = context.Process(target=_train, args=arguments, name="training", daemon=True)
         self._stopped = False
 
     def wait(self) -> Comparison | None:
@@ -56,10 +57,10 @@ class Training:
             self._process.kill()
 
 
-def _train(news: Any, job: Job) -> None:
+def _train(news: Any, job: Job, niceness: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the service's to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    _give_way()
+    _give_way(niceness)
     try:
         from bci_stream.page.new_model import make_model
 
@@ -77,11 +78,11 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _give_way() -> None:
+def _give_way(niceness: int) -> None:
     if sys.platform == "win32":
         import ctypes
 
         this_process = ctypes.c_void_p(-1)
         ctypes.windll.kernel32.SetPriorityClass(this_process, _BELOW_NORMAL_PRIORITY)
     else:
-        os.nice(NICENESS)
+        os.nice(niceness)

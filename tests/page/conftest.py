@@ -3,6 +3,7 @@ import json
 import threading
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pylsl
@@ -10,9 +11,11 @@ import pytest
 from live import PATIENCE, Amplifier, Served, unique
 from websockets.sync.client import connect
 
+from bci_stream.calibration.recipe_file import load_recipe
 from bci_stream.cli.running import playing
 from bci_stream.lsl.amplifier import SimulatedAmplifier
 from bci_stream.options import Decoding, Reading, Serving
+from bci_stream.page import guided_calibration, new_model
 from bci_stream.page.server import PageServer
 from bci_stream.service.server import Door
 from bci_stream.service.service import Service
@@ -46,6 +49,23 @@ def serve(tmp_path):
                 thread.join()
 
     return serve
+
+
+@pytest.fixture(autouse=True)
+def training_keeps_its_priority(monkeypatch):
+    """At low priority, training would starve beside other tests."""
+    monkeypatch.setattr("bci_stream.page.training.NICENESS", 0)
+
+
+@pytest.fixture
+def quick_training(monkeypatch):
+    """Two folds, in a thread of this process."""
+
+    def training(job):
+        return SimpleNamespace(stage="", done=0, wait=lambda: new_model.make_model(job), stop=lambda: None)
+
+    monkeypatch.setattr(guided_calibration, "Training", training)
+    monkeypatch.setattr(new_model, "load_recipe", lambda name, keys: load_recipe(name, {**keys, "folds": 2}))
 
 
 class Board(Amplifier):

@@ -74,12 +74,13 @@ def see(page, text):
     return smooth
 
 
-def test_two_days_and_two_people(serve, page, tmp_path):
+def test_two_days_and_two_people(serve, page, tmp_path, request):
     people = People(tmp_path)
     with serve(speed=SPEED, access=Serving(token=TOKEN)) as served:
         page.goto(f"{served.url}/?token={TOKEN}")
         first_day(page, served, people)
         page.goto("about:blank")
+    request.getfixturevalue("quick_training")
     with serve(speed=SPEED) as served:
         page.goto(served.url)
         second_day(page, served, people)

@@ -6,7 +6,6 @@ import random
 import shutil
 import signal
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pylsl
@@ -19,7 +18,6 @@ from websockets.exceptions import InvalidStatus
 from bci_stream.calibration.recipe_file import load_recipe
 from bci_stream.decoding.model import load_model
 from bci_stream.options import Serving
-from bci_stream.page import guided_calibration, new_model
 from bci_stream.page.guided_calibration import IMAGERY_SECONDS, MARKER_STREAM
 from bci_stream.page.people import People
 from bci_stream.page.sitting import Sitting, cue_sequence
@@ -260,17 +258,6 @@ def one_handed_sitting(root):
         recorder.eeg(samples, np.arange(len(samples)) / RATE)
     sitting.save()
     return sitting
-
-
-@pytest.fixture
-def quick_training(monkeypatch):
-    """Two folds, in a thread of this process."""
-
-    def training(job):
-        return SimpleNamespace(stage="", done=0, wait=lambda: new_model.make_model(job), stop=lambda: None)
-
-    monkeypatch.setattr(guided_calibration, "Training", training)
-    monkeypatch.setattr(new_model, "load_recipe", lambda name, keys: load_recipe(name, {**keys, "folds": 2}))
 
 
 def test_rest_is_offered_and_then_cued_until_the_person_goes_back(serve, visit, tmp_path, quick_training):
