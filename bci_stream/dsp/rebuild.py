@@ -39,10 +39,10 @@ class Covariance(NamedTuple):
 
         Bad channels keep their relation to the others, as in a step of expectation maximisation.
         """
-        signals, residual = block.astype(np.float64), 0.0
+        signals, residual = block.astype(np.float64), np.zeros(self.matrices.shape)
         if bad.any():
             signals[:, bad], unexplained = self._predict(signals, bad)
-            residual = np.eye(len(bad))[:, bad] @ unexplained @ np.eye(len(bad))[bad]
+            residual[:, np.outer(bad, bad)] = unexplained.reshape(len(block), -1)
         matrices = signals @ signals.mT / signals.shape[-1] + residual
         size, blocks = _size(matrices), min(self.blocks + 1, MEMORY_BLOCKS)
         mean = self.matrices + (matrices / size - self.matrices) / blocks

@@ -189,13 +189,13 @@ def _clock(inlet: EegInlet, age: float) -> Finding:
 
 
 def _signal(survey: Survey, names: Sequence[str]) -> Finding:
-    if not survey.seconds:
-        return Finding("warning", "signal", "Too little came to judge it. Listen for longer, with --seconds.")
     if what := survey.brainless():
         fix = "Put the headset on, and switch any test signal off."
         return Finding("problem", "signal", f"{NO_BRAIN.capitalize()}: {what}. {fix}")
-    faulty = np.flatnonzero(survey.share(Fault.MAINS) > BAD_SHARE)
-    if not len(faulty):
+    faulty = np.flatnonzero(survey.share(Fault.MAINS) > BAD_SHARE).tolist()
+    if not faulty and survey.seconds < 2:
+        return Finding("warning", "signal", "Too little came to judge it. Listen for longer, with --seconds.")
+    if not faulty:
         return Finding("ok", "signal", "Every channel looks good.")
     listed = "; ".join(f"{names[c]} {survey.commonest(c, Fault.MAINS).phrase}" for c in faulty)
     bad = survey.share() > BAD_SHARE

@@ -156,7 +156,7 @@ def test_a_restarted_amplifier_is_picked_up_and_checked_again(simulated_model, n
             amplifier.play(RECORDING.samples[:640], began + RECORDING.stamps[:640], [(began + 2, "left")])
             events.next("progress")
         assert "lost" in events.next("decision", label=None)["reason"]
-        with Amplifier(name, [label.replace("C4", "Pz") for label in CHANNELS], RATE):
+        with Amplifier(name, [label.replace("C", "PO") for label in CHANNELS], RATE):
             assert events.next("status", reason=lambda text: "Missing" in (text or ""))["state"] == "waiting"
             events.send(type="cue")
             assert "C4" in events.next("decision", label=None)["reason"]
