@@ -8,7 +8,6 @@ on the later ones, where a refusal counts as wrong.
 
 import argparse
 import math
-import time
 from functools import partial
 from pathlib import Path
 
@@ -33,16 +32,12 @@ def people(data):
 def score(name, files, train, options):
     recordings = [read_recording(file) for file in files]
     fit = partial(calibrate, recordings[:train], **options)
-    models = [fit(pair=pair, settings={"folds": 0}) for pair in PAIRS]
+    models = [fit(), *(fit(pair=pair, settings={"folds": 0}) for pair in PAIRS[1:])]
     later = [np.mean([cue.correct for cue in predict(model, recordings[train:])]) for model in models]
-    began = time.process_time()
-    summary = fit().calibration
-    seconds = time.process_time() - began
-    cells = (
-        f"{100 * each.accuracy:.0f}, {100 * then:.0f}"
-        for each, then in zip(summary.pairs, later, strict=True)
-    )
-    return name, *cells, summary.recommended_pair or "none", f"{seconds:.1f}"
+    summary = models[0].calibration
+    scores = zip(summary.pairs, later, strict=True)
+    cells = (f"{100 * pair.accuracy:.0f}, {100 * then:.0f}" for pair, then in scores)
+    return name, *cells, summary.recommended_pair or "none"
 
 
 if __name__ == "__main__":
@@ -50,4 +45,4 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path, help="holds students/ and openbci/")
     rows = [score(*person) for person in people(parser.parse_args().data)]
     print("Each pair has its cross-validated %, then its % on the later recordings.\n")
-    harness.table(("person", *PAIRS, "recommended", "calibration's CPU seconds"), rows)
+    harness.table(("person", *PAIRS, "recommended"), rows)
