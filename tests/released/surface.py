@@ -112,7 +112,8 @@ def python_surface():
     error = callables.pop("InputError")
     for name in estimators.__all__:
         kind = callables[f"estimators.{name}"] = getattr(estimators, name)
-        estimator = kind(rate=64) if "rate" in arguments(kind) else kind()
+        needs = {"rate": 64, "channels": ("FC3", "FC4", "C3", "C4", "CP3", "CP4")}
+        estimator = kind(**{key: value for key, value in needs.items() if key in arguments(kind)})
         shape = (12, 20) if name == "FisherSelector" else (12, 6, 192)
         objects[f"estimators.{name}"] = estimator.fit(noise(shape), [0, 1] * 6)
     return {
