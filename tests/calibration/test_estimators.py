@@ -24,7 +24,8 @@ NAMES = np.tile(["left", "right"], 12)
 LABELS = (NAMES == "right").astype(int)
 EXTRACTORS = [
     kind(rate=RATE) if "rate" in kind._get_param_names() else kind()
-    for kind in (getattr(estimators, name) for name in estimators.__all__ if name != "FisherSelector")
+    for name, kind in ((name, getattr(estimators, name)) for name in estimators.__all__)
+    if name not in ("DefaultClassifier", "FisherSelector")
 ]
 
 

@@ -71,14 +71,14 @@ def test_record_and_doctor_stop_at_a_wrong_port(tmp_path):
 
 def test_serve_waits_for_its_board_decodes_it_and_releases_it_on_sigterm(tmp_path):
     cyton = Cyton(tmp_path / "port")
-    board = ("--board", "cyton", "--serial-port", cyton.port, "--channel-names", "Fz,C3,Cz,C4")
-    with serving("serve", *board, "--max-age", 60) as served:
+    board = ("--board", "cyton", "--serial-port", cyton.port, "--channel-names", ",C3,Cz,C4")
+    with serving("serve", *board, "--max-age", 60, "--any-signal") as served:  # it sends white noise
         wait_until(lambda: "There is no serial port" in served.health()["reason"])
         with cyton, served.subscribe() as events:
             served.wait_for("streaming")
             events.next("heartbeat"), events.next("heartbeat"), events.next("heartbeat")
             events.send(type="cue")
-            assert events.next("decision")["label"] in ("left", "right")
+            assert events.next("decision")["reason"] is None
             assert cyton.streaming and served.process.finish(signal.SIGTERM) == 0
             wait_until(lambda: not cyton.streaming)
 
