@@ -24,8 +24,9 @@ from bci_stream.decoding.self_paced import (
 )
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.engine.feed import columns_of, feed
 from bci_stream.engine.self_paced import SelfPacedEngine
-from bci_stream.engine.self_paced_scoring import Period, periods_of, score_commands
+from bci_stream.engine.self_paced_scoring import Period, periods_of, play_uncued, score_commands
 from bci_stream.engine.sliding import Slider
 from bci_stream.errors import InputError
 from bci_stream.sources.markers import LABELS
@@ -100,9 +101,10 @@ def _examples(
     for run, recording in enumerate(recordings):
         if periods[run]:  # with no cues, nothing says that the person rested
             slider = Slider(signal, recording.channels, recording.rate, stride=LOOKS_PER_SECOND // 2)
-            for time, content, update, *_ in slider.push(recording.samples, recording.stamps):
-                if not isinstance(content, str):
-                    yield Example(run, time, content, update, label_at(time, periods[run]))
+            for chunk in feed(recording, columns_of(signal.channels, recording.channels)):
+                for time, content, update, *_ in slider.push(*chunk):
+                    if not isinstance(content, str):
+                        yield Example(run, time, content, update, label_at(time, periods[run]))
 
 
 def _cross_validate(
@@ -125,8 +127,7 @@ def _cross_validate(
             stop = min(last[1], recording.duration) if run == last[0] else recording.duration
             if periods[run] and start < stop:
                 engine.restart(recording.channels, recording.rate)
-                count = np.searchsorted(np.maximum.accumulate(recording.stamps), stop)
-                events = engine.push(recording.samples[:count], recording.stamps[:count])
+                events = play_uncued(engine, recording, int(recording.lazy_stamps.reaching(stop)))
                 scores.append(score_commands(events, periods[run], start, stop))
     return SelfPacedScore.total(scores)
 

@@ -50,9 +50,9 @@ def _show_model(path: Path, json: bool) -> None:
 
 def _show_recording(recording: "Recording", reading: Reading, json: bool) -> None:
     from bci_stream.sources.markers import choose_markers, list_markers, normalise, spell
-    from bci_stream.sources.pace import measure_pace
+    from bci_stream.sources.pace import recording_pace
 
-    pace = measure_pace(recording.stamps, recording.rate)
+    pace = recording_pace(recording.lazy_stamps, recording.rate)
     lost = pace.lost if pace else 0.0
     counts = Counter(spell(normalise(marker.value)) for marker in recording.markers)
     try:
@@ -62,12 +62,18 @@ def _show_recording(recording: "Recording", reading: Reading, json: bool) -> Non
     if json:
         facts = {key: getattr(recording, key) for key in ("name", "rate", "duration", "channels", "left_out")}
         say_json(
-            {**facts, "samples": len(recording.stamps), "lost_share": lost, "markers": counts, "cues": cues}
+            {
+                **facts,
+                "samples": len(recording.lazy_stamps),
+                "lost_share": lost,
+                "markers": counts,
+                "cues": cues,
+            }
         )
         return
     labels = ", ".join(label or "?" for label in recording.channels)
     say(f"File      {recording.name}")
-    samples = f"{len(recording.stamps)} samples, {lost:.1%} lost"
+    samples = f"{len(recording.lazy_stamps)} samples, {lost:.1%} lost"
     say(f"Signal    {recording.duration:.1f} s at {recording.rate:g} Hz ({samples})")
     say(f"Channels  {len(recording.channels)}: {labels if any(recording.channels) else 'no labels'}")
     if recording.left_out:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Bools
 from bci_stream.engine.engine import Engine, start_engine
 from bci_stream.engine.events import Decision, Progress
+from bci_stream.engine.feed import columns_of, feed
 from bci_stream.errors import about
 from bci_stream.limits import MAX_MARKER_OFFSET
 from bci_stream.options import Decoding, Reading
@@ -108,13 +110,13 @@ def play(
     cues = cues_in(recording, markers)[::-1]
     dead = _marked_bad(engine.model, recording)
     size = round(recording.rate / (10 if learn else 0.5))  # teaching must follow its decision closely
-    for start in range(0, len(recording.stamps) + size, size):
-        stamps = recording.stamps[start : start + size]
+    names = name_channels(recording.channels, engine.model.channel_names)
+    chunks = feed(recording, columns_of(engine.model.signal.channels, names), size)
+    for samples, stamps in chain(chunks, [(np.empty((0, len(names))), np.empty(0))]):
         horizon = stamps.max() + MAX_MARKER_OFFSET if len(stamps) else np.inf
         while cues and cues[-1].time <= horizon:
             time, value = cues.pop()
             truths[engine.cue(time)] = markers.label(value)
-        samples = recording.samples[start : start + size]
         events = engine.push(np.where(dead, np.nan, samples) if dead.any() else samples, stamps)
         for event in events if len(stamps) else [*events, *engine.flush("the recording ended first")]:
             yield event, (truth := truths[event.cue_id])

@@ -8,12 +8,14 @@ import numpy as np
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.self_paced import SelfPacedScore
 from bci_stream.dsp.arrays import Floats
+from bci_stream.engine.feed import columns_of, feed
 from bci_stream.engine.mending import Mending
-from bci_stream.engine.self_paced import Command, Control, SelfPacedEngine
+from bci_stream.engine.self_paced import Command, Control, SelfPacedEngine, self_paced_of
 from bci_stream.errors import InputError, about
 from bci_stream.options import Reading, Tuning
 from bci_stream.sources.cues import is_cue, markers_of
 from bci_stream.sources.markers import Label, MarkerMap
+from bci_stream.sources.montage import name_channels
 from bci_stream.sources.recording import Recording
 
 USUAL_SECONDS = 4.0  # of imagery after a cue
@@ -98,6 +100,15 @@ def score_commands(
     )
 
 
+def play_uncued(
+    engine: SelfPacedEngine, recording: Recording, stop: int | None = None
+) -> list[Control | Command]:
+    """The events that a recording gives before sample `stop`."""
+    names = name_channels(recording.channels, engine.model.channel_names)
+    chunks = feed(recording, columns_of(self_paced_of(engine.model).signal.channels, names), stop=stop)
+    return [event for chunk in chunks for event in engine.push(*chunk)]
+
+
 def predict_self_paced(
     model: Model,
     recordings: Iterable[Recording],
@@ -116,7 +127,7 @@ def predict_self_paced(
                 if reading.left or reading.right:
                     raise
                 markers = model.markers  # a file needs no cues
-        events = engine.push(recording.samples, recording.stamps)
+        events = play_uncued(engine, recording)
         periods = periods_of(recording, markers, model, reading.marker_offset)
         score = score_commands(events, periods, 0.0, recording.duration)
         yield SelfPacedRun(recording.name, events, score if score.trials else None)

@@ -57,19 +57,21 @@ class Replay:
         self._stopped.set()
 
     def _play(self, began: float) -> bool:
-        recording, sent = self._recording, 0
-        stamps = began + recording.stamps / self._speed
-        due = np.maximum.accumulate(stamps)
+        recording = self._recording
         markers = deque((began + time / self._speed, value) for time, value in recording.markers)
-        while sent < len(stamps):
-            if self._stopped.wait(TICK_SECONDS):
-                return False
-            ready = int(np.searchsorted(due, time := now(), "right"))
-            while markers and (markers[0][0] <= time or ready == len(stamps)):
-                stamp, value = markers.popleft()
-                self._markers.push_sample([value], stamp)
-            self._eeg.push_chunk(recording.samples[sent:ready], stamps[sent:ready].tolist())
-            sent = ready
+        for rows in recording.lazy_samples.blocks():
+            samples, stamps = recording.lazy_samples[rows], began + recording.lazy_stamps[rows] / self._speed
+            due, sent = np.maximum.accumulate(stamps), 0
+            while sent < len(stamps):
+                if self._stopped.wait(TICK_SECONDS if due[-1] > now() else 0):
+                    return False
+                ready = int(np.searchsorted(due, time := now(), "right"))
+                is_last = rows.start + ready == len(recording.lazy_stamps)
+                while markers and (markers[0][0] <= time or is_last):
+                    stamp, value = markers.popleft()
+                    self._markers.push_sample([value], stamp)
+                self._eeg.push_chunk(np.ascontiguousarray(samples[sent:ready]), stamps[sent:ready].tolist())
+                sent = ready
         return True
 
 
@@ -90,6 +92,6 @@ def wait_for_reader(eeg: Any, markers: Any, stopped: threading.Event) -> None:
 
 def _format(recording: Recording) -> str:
     """32 bits, as amplifiers send, unless a large offset would leave too few for the signal."""
-    probe = np.nan_to_num(recording.samples[: round(10 * recording.rate)])
+    probe = np.nan_to_num(recording.lazy_samples[: round(10 * recording.rate)])
     error = np.abs(probe.astype(np.float32) - probe).max(axis=0)
     return "float32" if (error <= 1e-5 * probe.std(axis=0)).all() else "double64"

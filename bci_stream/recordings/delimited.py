@@ -20,6 +20,7 @@ from bci_stream.sources.channels import LOOK_SAMPLES, Header, assign_channels
 from bci_stream.sources.codes import column_markers, line_on
 from bci_stream.sources.columns import HandOf, choose_column, expected_cues
 from bci_stream.sources.contents import Contents, microvolts_per
+from bci_stream.sources.lazy import Samples, Stamps
 from bci_stream.sources.rates import stamps_and_rate
 from bci_stream.sources.recording import Marker
 
@@ -60,7 +61,12 @@ def read_delimited(path: Path, reading: Reading) -> Contents:
     trials = _trials(table, layout, times)
     markers = [] if reading.events else _markers(table, layout, stamps, rate, trials, expected_cues(reading))
     return Contents(
-        samples, [names[column] for column in layout.signals], rate, stamps, markers, markers_final=True
+        Samples.of(samples),
+        [names[column] for column in layout.signals],
+        rate,
+        Stamps.of(stamps),
+        markers,
+        markers_final=True,
     )
 
 

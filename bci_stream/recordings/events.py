@@ -13,6 +13,7 @@ from bci_stream.recordings.cells import is_missing, time_of_day
 from bci_stream.recordings.table import Table
 from bci_stream.sources import roles
 from bci_stream.sources.columns import HandOf, Tally, choice_note, expected_cues
+from bci_stream.sources.lazy import Stamps
 from bci_stream.sources.rates import unix_unit
 from bci_stream.sources.recording import Marker
 
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 _DAY_SECONDS = 86_400
 
 
-def read_events(path: Path, stamps: Floats, began: float | None, reading: Reading) -> list[Marker]:
+def read_events(path: Path, stamps: Stamps, began: float | None, reading: Reading) -> list[Marker]:
     """The table's events on the clock of the recording's `stamps`, which `began` at this time of day (s)."""
     table, wanted = Table(path), reading.marker_column
     onset = _onset_column(table)
@@ -119,29 +120,33 @@ def _is_on(cell: str) -> bool:
     return not is_missing(cell) and cell.lower() not in ("0", "false", "no")
 
 
-def _clock_times(table: Table, column: int, stamps: Floats, began: float | None) -> Floats:
+def _clock_times(table: Table, column: int, stamps: Stamps, began: float | None) -> Floats:
     """Onsets given as times of day. MNE writes these, and counts from midnight if a recording has no date."""
     clock = np.array([time_of_day(cell) for cell in table.texts(column)], float)
     starts = [0.0] if began is None else [began, 0.0]
-    starts += [float(stamps[0])] * (unix_unit(stamps) == 1 or began is None)
+    starts += [stamps.first] * (
+        unix_unit(stamps[len(stamps) // 2 : len(stamps) // 2 + 1]) == 1 or began is None
+    )
+    span = np.ptp(stamps.limits())
     readings = [(clock - start + 1) % _DAY_SECONDS - 1 for start in starts]
-    seconds = max(readings, key=lambda times: (times <= np.ptp(stamps)).sum())
-    if not (seconds <= np.ptp(stamps)).any():
+    seconds = max(readings, key=lambda times: (times <= span).sum())
+    if not (seconds <= span).any():
         raise InputError(
             f"{table.path} gives its onsets as times of day, and none of them is known to fall within the "
             "recording. Give them in seconds from the first sample."
         )
-    return seconds + float(stamps[0])
+    return seconds + stamps.first
 
 
-def _times(table: Table, column: int, stamps: Floats) -> Floats:
+def _times(table: Table, column: int, stamps: Stamps) -> Floats:
     name, values = table.names[column], table.numbers([column])[:, 0]
     if roles.plain(name) == "sample":
-        return np.interp(values, np.arange(len(stamps)), stamps, left=-np.inf, right=np.inf)
+        below = np.floor(np.nan_to_num(values))
+        rows = np.unique(np.clip([below, below + 1], 0, len(stamps) - 1)).astype(int)
+        return np.interp(values, rows, stamps.at(rows), left=-np.inf, right=np.inf)
     unit = roles.time_unit(name) or roles.time_unit(table.units[column])
     seconds = values * (unit or unix_unit(values) or 1.0)
     # An onset counts from the first sample; any other time may be on the recording's own clock.
-    inside = [
-        ((stamps[0] <= times) & (times <= stamps.max())).sum() for times in (seconds + stamps[0], seconds)
-    ]
-    return seconds if roles.is_time_name(name) and inside[1] >= inside[0] else seconds + stamps[0]
+    first, last = stamps.first, stamps.limits()[1]
+    inside = [((first <= times) & (times <= last)).sum() for times in (seconds + first, seconds)]
+    return seconds if roles.is_time_name(name) and inside[1] >= inside[0] else seconds + first

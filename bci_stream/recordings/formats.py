@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bci_stream.errors import InputError
 from bci_stream.options import Reading
+from bci_stream.recordings.seal import cause_of
 from bci_stream.recordings.text import unreadable
 from bci_stream.sources.contents import Contents
 
@@ -77,9 +78,8 @@ def read_source(path: Path, reading: Reading) -> Contents:
     except Exception as error:  # what a library raises on damaged bytes is open-ended
         if isinstance(error, InputError) or kind is _TEXT:
             raise
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(
-            f"{path} is damaged or cut off, and cannot be read as {kind.name} ({cause}). "
+            f"{path} is damaged or cut off, and cannot be read as {kind.name} ({cause_of(error)}). "
             "Copy or export it again."
         ) from error
     return source

@@ -11,12 +11,14 @@ from typing import Any
 import mne
 import numpy as np
 
-from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 from bci_stream.options import Reading
+from bci_stream.recordings.seal import Seal, sealed
 from bci_stream.recordings.structure import check_fif, check_gdf, check_matlab
 from bci_stream.sources.contents import Contents
 from bci_stream.sources.epochs import join_epochs
+from bci_stream.sources.lazy import Samples
 from bci_stream.sources.markers import decode_label
 from bci_stream.sources.recording import Marker
 from bci_stream.sources.roles import is_marker_name
@@ -29,6 +31,7 @@ _READERS = {
     ".set": (check_matlab, "read_raw_eeglab"),
     ".fif": (check_fif, "read_raw_fif"),
 }
+_READ_WHOLE = (".gz", ".set", ".gdf")  # packed, or with channels that MNE may resample
 _SIGNS_OF_A_CUT = re.compile(r"invalid tag|truncated|does not match the file size", re.IGNORECASE)
 
 
@@ -41,7 +44,7 @@ def read_with_mne(path: Path, reading: Reading) -> Contents:
             raw = _open(path)
             if isinstance(raw, mne.BaseEpochs):
                 return _epochs_contents(raw)
-            samples = _readable_samples(raw)
+            samples = _samples(raw, _readable_count(raw))
             markers = _brainvision_markers(path, raw.info["sfreq"]) if path.suffix == ".vhdr" else []
         finally:
             logging.getLogger("mne").removeFilter(_silence)
@@ -67,7 +70,7 @@ def mne_contents(given: Any) -> Contents:
         if isinstance(given, mne.BaseEpochs):
             return _epochs_contents(given if given.preload else given.copy())  # loading drops bad epochs
         if isinstance(given, mne.io.BaseRaw):
-            return _raw_contents(given, given.get_data().T)
+            return _raw_contents(given, _samples(given if given.preload else given.copy(), given.n_times))
     raise InputError(f"An MNE {type(given).__name__} holds no single trials. Give a Raw or Epochs.")
 
 
@@ -84,10 +87,10 @@ def _epochs_contents(epochs: Any) -> Contents:
         raise InputError("The epochs are empty: all of them were dropped. Check the rejection limits.")
     kept = [index for index, kind in enumerate(types) if kind != "stim"]  # or each cue would come twice
     samples, cues = join_epochs(data[:, kept], rate, float(epochs.tmin))
-    _to_microvolts(samples, [epochs.info["chs"][index] for index in kept], [])
+    samples *= _to_microvolts(Samples.of(samples), [epochs.info["chs"][index] for index in kept])
     names = {code: name for name, code in epochs.event_id.items()}
     return Contents(
-        samples,
+        Samples.of(samples),
         [epochs.ch_names[index] for index in kept],
         rate,
         markers=[
@@ -100,10 +103,32 @@ def _epochs_contents(epochs: Any) -> Contents:
     )
 
 
-def _raw_contents(raw: Any, samples: Floats) -> Contents:
-    """What an `mne.io.Raw` holds. `samples` (samples, channels) is a copy of its data, scaled in place."""
+def _samples(raw: Any, count: int) -> Samples:
+    """The first `count` samples of an `mne.io.Raw` in µV. They stay on disk if MNE can read parts of it."""
+    channels, files = raw.info["chs"], [Path(file) for file in raw.filenames if file]
+
+    def fetch(start: int, stop: int, columns: Ints) -> Floats:
+        return raw.get_data(columns, start, stop, verbose="error").T
+
+    if not count:
+        return Samples.of(np.empty((0, 0)))
+    if raw.preload or not files or any(file.suffix.lower() in _READ_WHOLE for file in files):
+        whole = fetch(0, count, np.arange(len(channels)))
+        whole *= _to_microvolts(Samples.of(whole), channels)
+        return Samples.of(whole)
+    stored = Samples(int(count), len(channels), sealed(fetch, map(Seal, files)), files[0].name)
+    if stored.is_short:
+        stored.whole()
+    gains = _to_microvolts(stored, channels)
+
+    def scaled(start: int, stop: int, columns: Ints) -> Floats:
+        return stored.read(slice(start, stop), columns) * gains[columns]
+
+    return Samples(len(stored), len(channels), scaled, stored.name)
+
+
+def _raw_contents(raw: Any, samples: Samples) -> Contents:
     types = raw.get_channel_types()
-    _to_microvolts(samples, raw.info["chs"], [i for i, kind in enumerate(types) if kind == "stim"])
     annotations = zip(raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True)
     markers = [Marker(float(onset), str(text)) for onset, text in annotations]
     bad_spans = [
@@ -144,23 +169,24 @@ def _silence(record: logging.LogRecord) -> bool:
     return False  # MNE logs to stdout, which is for results
 
 
-def _to_microvolts(samples: Floats, channels: list[dict[str, Any]], stim: list[int]) -> None:
-    """MNE also says volts where it does not know the unit. Values above a volt are left as they are."""
+def _to_microvolts(samples: Samples, channels: list[dict[str, Any]]) -> Floats:
+    """Each channel's factor. MNE also says volts where it does not know the unit, so large values get 1."""
+    fiff = mne.io.constants.FIFF
     in_volts = [
         i
         for i, channel in enumerate(channels)
-        if channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V
-        and i not in stim
-        and not _holds_codes(channel["ch_name"], samples[:, i])
+        if channel["unit"] == fiff.FIFF_UNIT_V
+        and channel["kind"] != fiff.FIFFV_STIM_CH
+        and not (is_marker_name(channel["ch_name"]) and _reaches_one(samples, i))
     ]
-    some = samples[:: len(samples) // 1000 + 1, in_volts]
+    some, gains = samples.probe(1000)[:, in_volts], np.ones(len(channels))
     if (np.abs(some) >= 1).sum() <= some.size / 2:
-        for i in in_volts:
-            samples[:, i] *= 1e6
+        gains[in_volts] = 1e6
+    return gains
 
 
-def _holds_codes(name: str, values: Floats) -> bool:
-    return is_marker_name(name) and bool(np.abs(values).max() >= 1)
+def _reaches_one(samples: Samples, channel: int) -> bool:
+    return any((np.abs(samples.read(rows, [channel])) >= 1).any() for rows in samples.blocks())
 
 
 def _open(path: Path) -> Any:
@@ -186,8 +212,8 @@ def _open(path: Path) -> Any:
     return mne.read_epochs(path)
 
 
-def _readable_samples(raw: Any) -> Floats:
-    """All samples (samples, channels), or those before the place where the file is cut off."""
+def _readable_count(raw: Any) -> int:
+    """The number of samples before the place where the file is cut off, if it is."""
 
     def fails(stop: int) -> bool:
         try:
@@ -199,4 +225,4 @@ def _readable_samples(raw: Any) -> Floats:
     count = int(raw.n_times)
     if count and fails(count):
         count = bisect_left(range(1, count), True, key=fails)
-    return raw.get_data(stop=count).T if count else np.empty((0, 0))
+    return count

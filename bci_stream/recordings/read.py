@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sized
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol, runtime_checkable
+from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from bci_stream.recordings.sidecars import table_beside, with_channel_table
 from bci_stream.sources.channels import LOOK_SAMPLES, assign_channels
 from bci_stream.sources.columns import expected_cues
 from bci_stream.sources.contents import Contents, all_markers
-from bci_stream.sources.pace import measure_pace
+from bci_stream.sources.lazy import Stamps
+from bci_stream.sources.pace import recording_pace
 from bci_stream.sources.recording import Marker, Recording
 from bci_stream.sources.roles import find_column
 from bci_stream.sources.trial_files import LONGEST_TRIAL_SECONDS, cue_in_name
@@ -50,6 +51,8 @@ def read_recording(
     stream: str | None = None,
 ) -> Recording:
     """Read every signal channel and the markers of a file. docs/files.md lists the formats.
+
+    A long file's samples stay on disk until they are needed, so it must stay in place and unchanged.
 
     path: the file, or else an `mne.io.Raw` or `mne.Epochs`.
     rate: the sampling rate in Hz, for text and XDF files that state none or a wrong one.
@@ -118,8 +121,11 @@ def _for_signal(reading: Reading) -> Reading:
 def _recording(path: Path, source: Contents, reading: Reading) -> Recording:
     stamps, wanted = _stamps(path, source, reading.rate), _for_signal(reading).marker_column
     cue_channel = find_column(path, source.channels, wanted) if wanted and not source.markers_final else None
+    if source.samples.is_short:
+        source.samples.whole()
+    look = source.samples[:LOOK_SAMPLES]
     with about(path):
-        channels = assign_channels(source.header, source.samples[:LOOK_SAMPLES], reading, cue_channel)
+        channels = assign_channels(source.header, look, reading, cue_channel)
     if reading.events:
         markers, spare = read_events(reading.events, stamps, source.began, reading), None
     else:
@@ -129,11 +135,10 @@ def _recording(path: Path, source: Contents, reading: Reading) -> Recording:
         listed = ", ".join(source.channels)
         raise InputError(f"{path} has no signal channels, only {listed}. Give the file with the EEG.")
     labels = tuple((channels.names if channels.renamed else source.channels)[index] for index in kept)
-    samples = source.samples if len(kept) == len(source.channels) else source.samples.take(kept, axis=1)
     return Recording(
         path.name,
-        np.ascontiguousarray(samples),
-        stamps - stamps[0],
+        cast(Floats, source.samples.part(columns=kept)),
+        cast(Floats, stamps.part(slice(None), stamps.first)),
         float(source.rate),
         labels,
         _from_start(path, markers, stamps),
@@ -143,20 +148,20 @@ def _recording(path: Path, source: Contents, reading: Reading) -> Recording:
     )
 
 
-def _cue_in_name(path: Path, markers: list[Marker], stamps: Floats, reading: Reading) -> list[Marker]:
+def _cue_in_name(path: Path, markers: list[Marker], stamps: Stamps, reading: Reading) -> list[Marker]:
     """A short file with no cue in it may be one trial, whose class is in its name."""
     hand_of = expected_cues(reading)
-    if np.ptp(stamps) > LONGEST_TRIAL_SECONDS or any(hand_of(value) for _, value in markers):
+    if np.ptp(stamps.limits()) > LONGEST_TRIAL_SECONDS or any(hand_of(value) for _, value in markers):
         return []
     if (cue := cue_in_name(path, hand_of)) is None:
         return []
     log.warning(_ONE_TRIAL, path, cue)
-    return [Marker(float(stamps[0]), cue)]
+    return [Marker(stamps.first, cue)]
 
 
-def _from_start(path: Path, markers: list[Marker], stamps: Floats) -> tuple[Marker, ...]:
+def _from_start(path: Path, markers: list[Marker], stamps: Stamps) -> tuple[Marker, ...]:
     """The markers in time order, in seconds from the first sample."""
-    start, end = float(stamps[0]), float(stamps.max())
+    start, end = stamps.first, stamps.limits()[1]
     markers = [marker for marker in markers if math.isfinite(marker.time)]
     outside = sum(not start - 1 <= marker.time <= end + 1 for marker in markers)
     if outside > len(markers) / 2:
@@ -167,19 +172,19 @@ def _from_start(path: Path, markers: list[Marker], stamps: Floats) -> tuple[Mark
     return tuple(sorted((Marker(time - start, value) for time, value in markers), key=lambda each: each.time))
 
 
-def _stamps(path: Path, source: Contents, rate: float | None) -> Floats:
+def _stamps(path: Path, source: Contents, rate: float | None) -> Stamps:
     if not 0 < source.rate < math.inf:
         raise InputError(
             f"{path} is damaged: it states a sampling rate of {source.rate:g} Hz. Export it again."
         )
     if rate is not None and not math.isclose(rate, source.rate, rel_tol=1e-3):
         raise InputError(f"{path} is sampled at {source.rate:g} Hz, not {rate:g} Hz. Leave out --rate.")
-    stamps = np.arange(len(source.samples)) / source.rate if source.stamps is None else source.stamps
-    if not np.isfinite(stamps).all():
+    stamps = Stamps.steady(len(source.samples), source.rate) if source.stamps is None else source.stamps
+    if not np.isfinite(stamps.limits()).all():
         raise InputError(
             f"{path} is damaged: some of its timestamps are not numbers. Copy or export it again."
         )
-    pace = None if source.stamps is None else measure_pace(stamps, source.rate)
+    pace = recording_pace(stamps, source.rate)
     if pace and (warning := pace.warning(source.rate)):
         log.warning("%s %s", path, warning)
     return stamps

@@ -13,6 +13,7 @@ from bci_stream.sources.arrivals import Readings, on_one_clock, standing_doubt
 from bci_stream.sources.channels import LOOK_SAMPLES, find_cue_channel
 from bci_stream.sources.columns import HandOf, expected_cues
 from bci_stream.sources.contents import Contents
+from bci_stream.sources.lazy import Samples, Stamps
 from bci_stream.sources.marker_streams import MarkerStream, is_eeg_type, marker_column
 from bci_stream.sources.markers import normalise
 from bci_stream.sources.pace import no_rate
@@ -52,7 +53,15 @@ def read_xdf(path: Path, reading: Reading) -> Contents:
         _check_unambiguous(path, by_stream, expected_cues(reading))
     markers = [marker for found in by_stream.values() for marker in found]
     is_final = bool(wanted and marker_streams)
-    return Contents(eeg.values, eeg.labels, rate, eeg.stamps, markers, eeg.types, markers_final=is_final)
+    return Contents(
+        Samples.of(eeg.values),
+        eeg.labels,
+        rate,
+        Stamps.of(eeg.stamps),
+        markers,
+        eeg.types,
+        markers_final=is_final,
+    )
 
 
 def _asked_for(path: Path, streams: list[Stream], option: str | None) -> list[Stream]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.sources.lazy import Stamps
 from bci_stream.sources.markers import normalise
 from bci_stream.sources.recording import Marker
 
@@ -43,8 +44,13 @@ def column_markers(
     if trials is not None and len(values) / (len(trials) + 1) >= _SHORTEST_TRIAL_SECONDS * rate:
         changes[trials - 1] = True
     starts = np.flatnonzero(np.r_[True, changes])
-    codes = [normalise(value) for value in values[starts].tolist()]
-    lengths = np.diff(starts, append=len(values))[[code not in _NO_MARKER for code in codes]]
+    return run_markers(values[starts], starts, Stamps.of(stamps), rate)
+
+
+def run_markers(values: NDArray[Any], starts: Ints, stamps: Stamps, rate: float) -> list[Marker]:
+    """The markers of `column_markers`, from the value and the first sample of each run of equal values."""
+    codes = [normalise(value) for value in values.tolist()]
+    lengths = np.diff(starts, append=len(stamps))[[code not in _NO_MARKER for code in codes]]
     held = len(lengths) > 0 and np.median(lengths) >= _HELD_SECONDS * rate
     if held and _hides_trials(codes, lengths):
         log.warning(
@@ -52,8 +58,8 @@ def column_markers(
             "Add a column 'trial' that numbers them."
         )
     return [
-        Marker(float(stamps[start]), code if values.dtype.kind == "f" else str(values[start]))
-        for start, code in zip(starts, codes, strict=True)
+        Marker(float(time), code if values.dtype.kind == "f" else str(value))
+        for time, value, code in zip(stamps.at(starts), values, codes, strict=True)
         if code not in _NO_MARKER or (held and code == "0")
     ]
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bci_stream.dsp.arrays import Floats
 from bci_stream.options import Reading
 from bci_stream.sources.channels import Channels, Header
 from bci_stream.sources.columns import choose_column, expected_cues
 from bci_stream.sources.cues import ECHO_SECONDS
+from bci_stream.sources.lazy import Samples, Stamps
 from bci_stream.sources.markers import normalise
 from bci_stream.sources.recording import Marker, Span
 from bci_stream.sources.triggers import Triggers, spare_note
@@ -23,10 +23,10 @@ _MICROVOLTS_PER_UNIT = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "nv"
 class Contents:
     """A file's content, on the file's own clock."""
 
-    samples: Floats  # (samples, channels)
+    samples: Samples
     channels: Sequence[str]
     rate: float
-    stamps: Floats | None = None  # seconds; None for evenly spaced samples from 0
+    stamps: Stamps | None = None  # None for evenly spaced samples from 0
     markers: list[Marker] = field(default_factory=list)
     types: Sequence[str] = ()  # of each channel, where the file declares them
     bads: Sequence[str] = ()  # the labels of the channels that it marks as bad
@@ -46,7 +46,7 @@ def microvolts_per(unit: str) -> float:
 
 
 def all_markers(
-    path: Path, contents: Contents, channels: Channels, stamps: Floats, reading: Reading
+    path: Path, contents: Contents, channels: Channels, stamps: Stamps, reading: Reading
 ) -> tuple[list[Marker], int | None]:
     """A file's own markers with those of its trigger channel, and the spare channel if that was the one."""
     if contents.markers_final:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.ring import Ring
+from bci_stream.sources.lazy import Stamps
 from bci_stream.sources.rates import USUAL_RATES, mean_step, nominal_rate, on_grid
 from bci_stream.sources.timeline import LARGEST_JITTER_SECONDS
 
@@ -66,6 +67,19 @@ def measure_pace(stamps: Floats, declared: float = 0.0) -> Pace | None:
     if declared and not other and received < declared * (1 + RATE_TOLERANCE):
         return Pace(declared, max(1 - received / declared, 0.0), inferred=True)
     return Pace(rate, 0.0, inferred=True)
+
+
+def recording_pace(stamps: Stamps, declared: float) -> Pace | None:
+    """The pace of a whole recording. That of a long one is put together from the paces of its blocks."""
+    if stamps.is_even:
+        return Pace(declared, 0.0)
+    found = [(pace, rows) for rows in stamps.blocks() if (pace := measure_pace(stamps[rows], declared))]
+    if len(found) < 2:
+        return found[0][0] if found else None
+    came = np.array([rows.stop - rows.start for _, rows in found])
+    sent = came / [1 - pace.lost for pace, _ in found]
+    usual = sorted(pace for pace, _ in found[:-1])[(len(found) - 1) // 2]  # the last may be very short
+    return usual._replace(lost=float(1 - came.sum() / sent.sum()))
 
 
 def no_rate(measured: float) -> str:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bci_stream.dsp.arrays import Floats
+from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.sources.channels import Channels, Header
-from bci_stream.sources.codes import column_markers, line_on, whole_codes
+from bci_stream.sources.codes import line_on, run_markers, whole_codes
 from bci_stream.sources.columns import HandOf, Tally, choice_note, likeliest
+from bci_stream.sources.lazy import Samples, Stamps
 from bci_stream.sources.markers import normalise
 from bci_stream.sources.recording import Marker
 
@@ -43,14 +44,29 @@ class Triggers:
             return spare_note(taken.name)
         return choice_note(taken, self._tallies.values())
 
-    def whole(self, samples: Floats, stamps: Floats) -> dict[str, list[Marker]]:
-        """The markers of each column in a whole recording (samples, channels)."""
-        found = {}
-        for name in self._columns:
-            codes = self._codes(name, samples)
-            if self._holds_codes(name, codes, int(np.count_nonzero(np.diff(codes))), len(codes)):
-                found[name] = self._spelt(name, column_markers(codes, stamps, self._header.rate))
-        return found
+    def whole(self, samples: Samples, stamps: Stamps) -> dict[str, list[Marker]]:
+        """The markers of each column in a whole recording."""
+        runs = {name: self._runs(name, samples) for name in self._columns}
+        return {
+            name: self._spelt(name, run_markers(*found, stamps, self._header.rate))
+            for name, found in runs.items()
+            if found
+        }
+
+    def _runs(self, name: str, samples: Samples) -> tuple[Floats, Ints] | None:
+        """The code and the first sample of each run of equal codes, or None if the column holds no codes."""
+        codes, starts, last, changes = [], [], np.inf, -1
+        for rows in samples.blocks():
+            values = samples.read(rows, self._columns[name])
+            moves = np.flatnonzero(np.r_[True, (values[1:] != values[:-1]).any(axis=1)])
+            moved = self._codes(name, values[moves])
+            is_new, last = np.diff(moved, prepend=last) != 0, moved[-1]
+            codes.append(moved[is_new])
+            starts.append(rows.start + moves[is_new])
+            changes += len(codes[-1])
+            if not self._holds_codes(name, moved, changes, len(samples)):
+                return None
+        return np.concatenate(codes), np.concatenate(starts)
 
     def __call__(self, samples: NDArray[Any], stamps: Floats) -> list[Marker]:
         """The markers in the next chunk, from the column that is likeliest so far to hold the cues."""
@@ -61,10 +77,10 @@ class Triggers:
             return []
         found = {}
         for name, tally in self._tallies.items():
-            codes = self._codes(name, samples)
-            starts = np.flatnonzero(
-                np.diff(codes, prepend=np.inf if last is None else self._codes(name, last))
-            )
+            columns = self._columns[name]
+            codes = self._codes(name, samples[:, columns])
+            before = np.inf if last is None else self._codes(name, last[:, columns])
+            starts = np.flatnonzero(np.diff(codes, prepend=before))
             self._changes[name] += len(starts)
             if self._holds_codes(name, codes, self._changes[name], self._count):
                 markers = [Marker(float(stamps[row]), normalise(codes[row])) for row in starts]
@@ -79,12 +95,11 @@ class Triggers:
             self._spare_is_signal = True
         return changes <= max(samples / 2, _FEW_CHANGES) and not self._spare_is_signal
 
-    def _codes(self, name: str, samples: NDArray[Any]) -> Floats:
-        """A column's code on each sample. That of one-hot lines is the number of the line that is on."""
-        indices = self._columns[name]
-        if len(indices) > 1:
-            return line_on(samples[:, indices])
-        codes = whole_codes(samples[:, indices[0]])
+    def _codes(self, name: str, values: NDArray[Any]) -> Floats:
+        """The code in each row of a column's own channels. That of one-hot lines is the line's number."""
+        if values.shape[1] > 1:
+            return line_on(values)
+        codes = whole_codes(values[:, 0])
         return _without_status(codes) if name.lower() in ("status", "trig1") else codes
 
     def _spelt(self, name: str, markers: list[Marker]) -> list[Marker]:

@@ -1,7 +1,7 @@
 """One measure between every two channels, averaged over a recording and ranked among its surrogates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +91,7 @@ def connectivity(
     recording = source if isinstance(source, Recording) else read_recording(source)
     with about(recording.name):
         check_source(len(recording.channels), recording.rate)
-        recording = replace(recording, channels=name_channels(recording.channels, channel_names))
+        recording = recording.changed(channels=name_channels(recording.channels, channel_names))
         signal = _signal(live_channels(recording, channels), recording.rate, band, segment, reference)
         shift = round(lag * signal.rate)
         if signal.shape[2] - abs(shift) < chosen.shortest:

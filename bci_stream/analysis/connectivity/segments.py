@@ -8,8 +8,7 @@ import numpy as np
 
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
-from bci_stream.engine.chunks import slices
-from bci_stream.engine.frontend import Frontend
+from bci_stream.engine.feed import through_frontend
 from bci_stream.engine.mending import Mending
 from bci_stream.engine.tally import loss_in_words
 from bci_stream.errors import InputError
@@ -33,8 +32,9 @@ def live_channels(recording: Recording, wanted: Sequence[str]) -> tuple[str, ...
         for warning in warnings:
             log.warning("%s", warning)
     kept, flat = list[str](), list[str]()
-    for index in dict.fromkeys(montage.find_channels(wanted, recording.channels)):
-        probes = recording.samples[:: round(recording.rate / 4), index]
+    indices = list(dict.fromkeys(montage.find_channels(wanted, recording.channels)))
+    probed = recording.lazy_samples.every(round(recording.rate / 4), indices)
+    for index, probes in zip(indices, probed.T, strict=True):
         still = (probes[1:] == probes[:-1]) | ~np.isfinite(probes[1:])
         (flat if still.sum() > len(still) / 2 else kept).append(recording.channels[index])
     if flat:
@@ -53,15 +53,9 @@ def cut_segments(recording: Recording, signal: Signal) -> Floats:
     Each channel is scaled to an RMS of 1, so no measure depends on the file's unit.
     """
     length = signal.shape[2]
-    frontend, start = (
-        Frontend(signal, recording.channels, recording.rate, UNMENDED),
-        round(SETTLE_SECONDS * signal.rate),
-    )
-    segments, skipped, first = [], Counter[str](), start
-    for part, clock_reset in slices(recording.stamps, frontend.timeline):
-        if clock_reset:
-            frontend, start = Frontend(signal, recording.channels, recording.rate, UNMENDED), first
-        frontend.write(np.ascontiguousarray(recording.samples[part], np.float64), recording.stamps[part])
+    segments, skipped, start = [], Counter[str](), 0
+    for frontend, is_new in through_frontend(recording, signal, UNMENDED):
+        start = round(SETTLE_SECONDS * signal.rate) if is_new else start
         while (stop := start + length) <= frontend.filtered.count:
             stretch, lost = frontend.read(start, stop), frontend.lost(start, stop)
             if reason := stretch.reason or (loss_in_words(lost) if lost else None):
@@ -79,6 +73,9 @@ def cut_segments(recording: Recording, signal: Signal) -> Floats:
         )
     if skipped:
         log.warning("Left out %d of %d segments: %s.", skipped.total(), skipped.total() + len(segments), why)
-    cut = np.stack(segments, axis=1)
-    rms = np.sqrt(np.square(cut, dtype=np.float64).mean(axis=(1, 2), keepdims=True))
-    return (cut / np.where(rms > 0, rms, 1)).astype(np.float32)
+    cut = np.empty((len(signal.channels), len(segments), length), np.float32)
+    for index in reversed(range(len(segments))):
+        cut[:, index] = segments.pop()
+    for channel in cut:
+        channel /= np.sqrt(np.square(channel, dtype=np.float64).mean()) or 1
+    return cut

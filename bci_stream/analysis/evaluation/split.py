@@ -1,7 +1,6 @@
 """Dividing a person's recordings into an earlier part to train on and a later part to score."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -29,13 +28,12 @@ def split_in_time(
 
 
 def _part(whole: Recording, name: str, start: float, stop: float, markers: Sequence[Marker]) -> Recording:
-    kept = slice(*np.searchsorted(np.maximum.accumulate(whole.stamps), (start, stop)))
+    kept = slice(*whole.lazy_stamps.reaching((start, stop)))
     origin = max(start, 0.0)
-    return replace(
-        whole,
+    return whole.changed(
         name=f"{whole.name} {name}",
-        samples=whole.samples[kept],
-        stamps=whole.stamps[kept] - origin,
+        samples=whole.lazy_samples.part(kept),
+        stamps=whole.lazy_stamps.part(kept, origin),
         markers=tuple(Marker(time - origin, value) for time, value in markers),
         bad_spans=tuple((first - origin, last - origin) for first, last in whole.bad_spans),
     )

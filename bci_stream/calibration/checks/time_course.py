@@ -11,7 +11,6 @@ from bci_stream.dsp.arrays import Floats, Ints
 STEP_SECONDS = 0.25
 BEFORE_SECONDS = 1.0
 SHORTEST_SECONDS = 2.0  # after the cue, however early the model's window ends
-_BLOCK = 2048  # samples picked at a time, as picking copies them
 
 
 def step_times(trials: Trials) -> Floats:
@@ -36,13 +35,14 @@ def around_cues(
         if not set(weights) <= set(recording.channels):
             continue
         picks = [recording.channels.index(name) for name in weights]
-        blocks = np.array_split(recording.samples, len(recording.samples) // _BLOCK + 1)
-        series = np.concatenate([block[:, picks] @ list(weights.values()) for block in blocks])
+        samples, gains = recording.lazy_samples, list(weights.values())
+        series = np.concatenate([samples.read(rows, picks) @ gains for rows in samples.blocks()])
         known = np.isfinite(series)
         if not known.any():
             continue
-        series = np.interp(np.arange(len(series)), np.flatnonzero(known), series[known])
-        onsets = np.searchsorted(np.maximum.accumulate(recording.stamps), trials.times[here])
+        if not known.all():
+            series[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), series[known])
+        onsets = recording.lazy_stamps.reaching(trials.times[here])
         bounds = onsets[:, None] + np.round(edges * recording.rate).astype(int)
         sums = _sums(transform(series, recording.rate) if transform else series, bounds)
         values[here] = np.where(_sums(known, bounds) == np.diff(bounds), sums / np.diff(bounds), np.nan)

@@ -163,7 +163,7 @@ def nearest_hands(names: Sequence[str]) -> tuple[str, ...]:
 
 def fingerprint(recording: Recording, channel: int) -> str:
     """A hash of where one channel rises and falls, which survives a change of unit or file format."""
-    samples = recording.samples[:FINGERPRINT_SAMPLES, channel]
+    samples = recording.lazy_samples.read(slice(FINGERPRINT_SAMPLES), [channel])[:, 0]
     return hashlib.sha256(np.packbits(samples[1:] > samples[:-1]).tobytes()).hexdigest()[:16]
 
 
