@@ -11,6 +11,7 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.faults import Fault
 from bci_stream.dsp.survey import Survey
 from bci_stream.engine.coverage import Coverage
+from bci_stream.engine.feed import columns_of, feed
 from bci_stream.engine.frontend import NO_BRAIN
 from bci_stream.engine.mending import Mending
 from bci_stream.errors import InputError, about
@@ -32,7 +33,9 @@ def check_electrodes(recordings: Sequence[Recording], wanted: Sequence[str]) -> 
     survey, coverage = Survey(len(wanted)), Coverage(wanted)
     for recording in recordings:
         with about(recording.name):
-            survey.add(recording.samples, coverage.find(recording.channels), recording.rate)
+            picks = coverage.find(recording.channels)
+        chunks = feed(recording, columns_of(wanted, recording.channels))
+        survey.add((samples for samples, _ in chunks), picks, recording.rate)
     brainless, warnings = survey.brainless(), []
     dead = survey.share(Fault.INVALID if brainless else Fault.NOISY) > DEAD_SHARE
     if dead.all():

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -20,6 +20,7 @@ from bci_stream.options import Reading
 from bci_stream.sources import montage
 from bci_stream.sources.channels import eeg_names
 from bci_stream.sources.epochs import window_within
+from bci_stream.sources.lazy import Samples
 from bci_stream.sources.markers import MarkerMap
 from bci_stream.sources.pairs import REST, answers, find_tasks
 from bci_stream.sources.recording import Recording, Span
@@ -72,19 +73,23 @@ def check_distinct(recordings: Sequence[Recording]) -> None:
     if not recordings:
         raise InputError("Give at least one recording.")
     for first, second in combinations(recordings, 2):
-        if first.samples.shape == second.samples.shape and np.array_equal(
-            first.samples[::97], second.samples[::97], equal_nan=True
-        ):
+        if _same_samples(first.lazy_samples, second.lazy_samples):
             raise InputError(
                 f"{first.name} and {second.name} hold the same EEG, which would inflate the accuracy. "
                 "Give each recording once."
             )
 
 
+def _same_samples(first: Samples, second: Samples) -> bool:
+    return first.shape == second.shape and all(
+        np.array_equal(first[rows][::97], second[rows][::97], equal_nan=True) for rows in first.blocks(97)
+    )
+
+
 def _named(recording: Recording, channel_names: Sequence[str]) -> Recording:
     with about(recording.name):
         check_source(len(recording.channels), recording.rate)
-        return replace(recording, channels=montage.name_channels(recording.channels, channel_names))
+        return recording.changed(channels=montage.name_channels(recording.channels, channel_names))
 
 
 def _choose_channels(recordings: Sequence[Recording], recipe: Recipe) -> tuple[list[str], list[str]]:

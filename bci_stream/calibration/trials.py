@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from bci_stream.calibration.tape import Tapes
 from bci_stream.decoding.decoder import Session, Trial
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Bools, Floats, Ints
-from bci_stream.engine.chunks import slices
-from bci_stream.engine.frontend import Frontend
 from bci_stream.engine.mending import Mending
 from bci_stream.engine.schedule import Cue, Outcome, Schedule
 from bci_stream.options import HANDS, Pair
@@ -30,6 +29,7 @@ class Trials:
     held_out: tuple[tuple[int, float], ...] = field(default=())  # (run, time) of the trials indexed away
     pair: Pair = HANDS  # the tasks that the labels stand for
     mending: Mending = field(default_factory=Mending)
+    tapes: Tapes = field(default_factory=Tapes)  # shared with all trials that are made from these
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -84,16 +84,10 @@ class Trials:
             recording, length = self.recordings[run], self.signal.window[1]
             unseen = [(time, time + length) for other, time in self.held_out if hide and other == run]
             cues = [Cue(int(index), float(self.times[index])) for index in np.flatnonzero(self.runs == run)]
-            frontend, schedule = Frontend(self.signal, recording.channels, recording.rate, self.mending), None
-            for part, clock_reset in slices(recording.stamps, frontend.timeline):
-                if clock_reset:
-                    frontend = Frontend(self.signal, recording.channels, recording.rate, self.mending)
-                if clock_reset or schedule is None:
+            for frontend, is_new in self.tapes.play(recording, self.signal, self.mending):
+                if is_new:
                     schedule = Schedule(frontend, session, unseen=unseen, refuse=refuse)
                     schedule.cues = cues = [cue for cue in cues if cue.anchor is None]
-                frontend.write(
-                    np.ascontiguousarray(recording.samples[part], np.float64), recording.stamps[part]
-                )
                 yield from (outcome for outcome in schedule.run() if outcome.final)
 
 

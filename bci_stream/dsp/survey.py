@@ -1,7 +1,7 @@
 """The judgement of a whole recording, or of a few seconds of a stream."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -25,11 +25,12 @@ class Survey:
         self.no_brain = Counter[str]()  # seconds, by what the signal held in place of EEG
         self._faults = np.zeros((channels, len(Fault)))
 
-    def add(self, samples: Floats, picks: Sequence[int | None], rate: float) -> None:
-        """Judge the picked channels of one unbroken recording, of shape (samples, source channels)."""
+    def add(self, samples: Floats | Iterator[Floats], picks: Sequence[int | None], rate: float) -> None:
+        """Judge the picked channels of one unbroken recording: (samples, source channels), or its chunks."""
         watch, size = watch_for(picks, rate), int(SLICE_SECONDS * rate)
-        for start in range(0, len(samples), size):
-            for verdict in watch.write(np.ascontiguousarray(samples[start : start + size], np.float64))[1]:
+        chunks = samples if isinstance(samples, Iterator) else [samples]
+        for part in (chunk[start : start + size] for chunk in chunks for start in range(0, len(chunk), size)):
+            for verdict in watch.write(np.ascontiguousarray(part, np.float64))[1]:
                 self.seconds += 1
                 self._faults[np.arange(len(picks)), verdict.faults] += 1
                 self.no_brain.update(filter(None, [verdict.no_brain]))

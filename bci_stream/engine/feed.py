@@ -28,7 +28,7 @@ def feed(
     outside the `columns`, and is valid only until the next.
     """
     samples, columns = recording.lazy_samples.part(slice(stop)), sorted(columns)
-    size, wide = size or int(SLICE_SECONDS * recording.rate), None
+    size, wide = size or _slice_size(recording), None
     for rows in samples.blocks(size):
         values, stamps = samples.read(rows, columns), recording.lazy_stamps[rows]
         for start in range(0, len(values), size):
@@ -36,6 +36,12 @@ def feed(
             wide = np.zeros((len(part), samples.shape[1])) if wide is None else wide[: len(part)]
             wide[:, columns] = part
             yield wide, stamps[start : start + size]
+
+
+def stamp_chunks(recording: Recording) -> Iterator[Floats]:
+    """The stamps that `feed` gives by default, for which no sample is read."""
+    stamps, size = recording.lazy_stamps, _slice_size(recording)
+    return (stamps[start : start + size] for start in range(0, len(stamps), size))
 
 
 def through_frontend(
@@ -50,3 +56,7 @@ def through_frontend(
             is_new = not frontend.timeline.count
             frontend.write(samples[part], stamps[part])
             yield frontend, is_new
+
+
+def _slice_size(recording: Recording) -> int:
+    return int(SLICE_SECONDS * recording.rate)

@@ -1,0 +1,115 @@
+"""What the signal path made of some recordings, kept so that no fold or pair filters and mends them again."""
+
+import functools
+import weakref
+from collections.abc import Iterator
+from contextlib import suppress
+from tempfile import SpooledTemporaryFile
+from typing import Any
+
+import numpy as np
+
+from bci_stream.decoding.signal import Signal
+from bci_stream.dsp.arrays import Floats
+from bci_stream.engine.chunks import slices
+from bci_stream.engine.feed import stamp_chunks, through_frontend
+from bci_stream.engine.frontend import Frontend, Stretch
+from bci_stream.engine.mending import Mending
+from bci_stream.sources.recording import Recording
+
+BYTES_IN_MEMORY = 2**25  # a longer tape moves to a temporary file
+MOST_TAPES = 3
+
+_Key = tuple[Recording, int, int, int]  # the number of clock resets before a stretch, its start and its stop
+
+
+class Tapes:
+    """The tapes of the signals that were played last. A copy in another process starts with none."""
+
+    def __init__(self) -> None:
+        self._tape = functools.lru_cache(MOST_TAPES)(lambda *_: _Tape())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tapes, ()
+
+    def play(self, recording: Recording, signal: Signal, mending: Mending) -> Iterator[tuple[Frontend, bool]]:
+        """The same as `through_frontend`, which runs only if a stretch is read that is not on tape."""
+        tape = self._tape(signal.channels, signal.rate, signal.bands, signal.order, mending)
+        real = _Real(recording, signal.changed(reference="none", cleaning=None), mending)
+        taped = _Taped(signal, real, tape, 0)
+        for stamps in stamp_chunks(recording):
+            for part, clock_reset in slices(stamps, taped.timeline):
+                if clock_reset:
+                    taped = _Taped(signal, real, tape, taped.resets + 1)
+                is_new = not taped.timeline.count
+                taped.skip(stamps[part])
+                yield taped, is_new
+
+
+class _Tape:
+    """Stretches by their place. Where the disk is full or cannot be written, it takes no more."""
+
+    def __init__(self) -> None:
+        self._file = SpooledTemporaryFile(BYTES_IN_MEMORY)  # noqa: SIM115 (closed with the tape)
+        self._index: dict[_Key, tuple[int, tuple[int, ...], tuple[Any, ...]]] = {}
+        self._size, self._is_full = 0, False
+        weakref.finalize(self, _close, self._file)
+
+    def get(self, key: _Key) -> Stretch | None:
+        if key not in self._index:
+            return None
+        position, shape, rest = self._index[key]
+        rows = np.empty(shape, np.float32)
+        self._file.seek(position)
+        self._file.readinto(rows.data.cast("B"))
+        return Stretch(rows, *rest)
+
+    def put(self, key: _Key, stretch: Stretch) -> Stretch:
+        """Keep a stretch, and return it as `get` would."""
+        rows = np.ascontiguousarray(stretch.signal)
+        if not self._is_full:
+            try:
+                self._file.seek(self._size)
+                self._file.write(rows.data.cast("B"))
+                self._file.flush()
+                self._index[key], self._size = (self._size, rows.shape, stretch[1:]), self._size + rows.nbytes
+            except OSError:
+                self._index, self._is_full = {}, True
+        return stretch._replace(signal=rows)
+
+
+def _close(file: SpooledTemporaryFile[bytes]) -> None:
+    with suppress(OSError):
+        file.close()
+
+
+class _Real:
+    """The signal path itself, which does no work until it is read, and then catches up."""
+
+    def __init__(self, recording: Recording, signal: Signal, mending: Mending) -> None:
+        self.recording, self.mending, self.owed = recording, mending, 0  # the slices that it is behind
+        self._slices = through_frontend(recording, signal, mending)
+
+    def read(self, start: int, stop: int) -> Stretch:
+        for _ in range(self.owed):
+            self._frontend, _ = next(self._slices)
+        self.owed = 0
+        return self._frontend.read(start, stop)
+
+
+class _Taped(Frontend):
+    """A frontend that follows only the stamps, and takes its signal from the tape."""
+
+    def __init__(self, signal: Signal, real: _Real, tape: _Tape, resets: int) -> None:
+        super().__init__(signal, real.recording.channels, real.recording.rate, real.mending)
+        self._real, self._tape, self.resets = real, tape, resets
+
+    def skip(self, stamps: Floats) -> None:
+        self.timeline.write(stamps)
+        self.filtered.count = -(-self.timeline.count * self.resampler.up // self.resampler.down)
+        self._real.owed += 1
+
+    def read(self, start: int, stop: int) -> Stretch:
+        key = self._real.recording, self.resets, start, stop
+        stretch = self._tape.get(key) or self._tape.put(key, self._real.read(start, stop))
+        return stretch._replace(signal=self._mixed(stretch.signal))
