@@ -1,5 +1,6 @@
 """A recipe: the settings of one method, and the code that fits it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -10,8 +11,11 @@ from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.signal import Reference, Signal
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.measures.search_cost import Search
 from bci_stream.progress import Progress
 from bci_stream.sources import montage
+
+STEP_COPIES = 10  # of one band's epochs, while channels are cleaned or selected
 
 Refit = Callable[[Ints, Ints], Floats]  # fits to the first trials, given by index, and scores the second
 
@@ -21,6 +25,7 @@ class Recipe(BaseModel, ABC):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     calibrated_scores: ClassVar[bool] = False  # whether the decoder's scores are log odds as they stand
+    epoch_copies: ClassVar[float] = 3  # the memory of a fit, in units of its single-precision epochs
 
     method: str
     channels: Literal["all", "sensorimotor"] | tuple[str, ...] = "all"
@@ -80,6 +85,15 @@ class Recipe(BaseModel, ABC):
     def plan(self, signal: Signal) -> Signal:
         """A method's chance to change the signal that its keys describe, before trials are cut."""
         return signal
+
+    def memory(self, signal: Signal, trials: int) -> float:
+        """About how many bytes a calibration on so many trials holds at once, apart from `search_on`."""
+        copies = self.epoch_copies + STEP_COPIES * bool(self.clean or self.select) / len(signal.bands)
+        return 4 * copies * trials * math.prod(signal.shape)
+
+    def search_on(self, signal: Signal) -> Search | None:
+        """The search over channel pairs that a fit makes in each trial and band, if its size is a setting."""
+        return None
 
     def warnings(self, trials: Trials) -> list[str]:
         """What the user should know about fitting this recipe to these trials."""

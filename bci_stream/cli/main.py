@@ -73,3 +73,6 @@ def main() -> None:
     except InputError as error:
         complain(f"Error: {error}")
         sys.exit(2)
+    except MemoryError:
+        complain("Error: This computer ran out of memory. Use fewer channels or recordings.")
+        sys.exit(2)

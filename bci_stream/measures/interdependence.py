@@ -28,6 +28,12 @@ ROWS_AT_ONCE = 128
 Ranks = tuple[Ints, Floats]
 
 
+def _depth(samples: int, grid: Grid) -> int:
+    """How many of each state's neighbours must be ranked."""
+    states = min(samples, grid.starts + grid.window - 1 + grid.max_lag) - DIMENSION + 1
+    return min(states - 1, 2 * (grid.window - DIMENSION), NEIGHBOURS + samples - grid.window + grid.max_lag)
+
+
 def _rank(signal: Floats, grid: Grid) -> Ranks:
     """(states, depth) twice: each state's neighbours, nearest first, and their squared distances.
 
@@ -35,7 +41,7 @@ def _rank(signal: Floats, grid: Grid) -> Ranks:
     """
     states = sliding_window_view(signal[: grid.starts + grid.window - 1 + grid.max_lag], DIMENSION)
     count, reach = len(states), grid.window - DIMENSION
-    depth = min(count - 1, 2 * reach, NEIGHBOURS + len(signal) - grid.window + grid.max_lag)
+    depth = _depth(len(signal), grid)
     ranked, distances = np.empty((count, depth), np.int32), np.empty((count, depth))
     for top in range(0, count, ROWS_AT_ONCE):
         rows = np.arange(top, min(top + ROWS_AT_ONCE, count))
@@ -124,10 +130,16 @@ class Interdependence(Measure):
             return super().at(trials, timings, rate)
         (used, pairs), lags = np.unique(timings[:, :2], return_inverse=True), timings[:, 2]
         grid, values = Grid(np.abs(lags).max(), samples, 1), np.zeros((len(trials), len(timings), 1, 1))
+        self._check_memory(len(used), samples, rate, grid)
         for trial, found in zip(trials, values, strict=True):
             require_finite(trial[used])
             self._add_trial(self.prepare(trial[used], rate), pairs.reshape(-1, 2), lags, grid, found)
         return np.minimum(values[..., 0, 0], self.bounds[1])
+
+    def memory(self, channels: int, samples: int, rate: float, grid: Grid) -> float:
+        states = min(samples, grid.starts + grid.window + grid.max_lag)
+        ranks = 12 * channels * states * max(0, _depth(samples, grid))  # an index and a distance each
+        return super().memory(channels, samples, rate, grid) + ranks
 
     def _value(self, x: Floats, y: Floats, rate: float) -> float:
         grid, total = Grid(0, len(x), 1), np.zeros((1, 1))

@@ -6,16 +6,20 @@ compared with y[t + lag], and the part of a span whose partner falls outside the
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bci_stream.budget import check_memory
 from bci_stream.dsp.arrays import Bools, Floats, Ints
 from bci_stream.measures.spans import Grid, as_grid, as_pairs, as_timings, as_trials, require_finite
-from bci_stream.measures.threads import for_each
+from bci_stream.measures.threads import for_each, thread_count
 
 MAX_PREPARED_BYTES = 64 * 2**20
+COPIES_WHILE_PREPARING = 5
+BYTES_PER_CELL = 64  # of one pair's map of lags and windows, with its working arrays
 
 Prepared = NDArray[Any]  # real or complex
 
@@ -49,7 +53,8 @@ class Measure:
         lag, start, length = timings[:, 2:].T
         low, high = np.maximum(start, -lag), np.minimum(start + length, trials.shape[-1] - lag)
         rows = np.column_stack([pairs.reshape(-1, 2), lag, low, high])
-        values = np.full((len(trials), len(timings)), self.neutral)
+        values, samples = np.full((len(trials), len(timings)), self.neutral), trials.shape[-1]
+        self._check_memory(len(used) * min(len(trials), thread_count()), samples, rate, Grid(0, samples, 1))
 
         def measure(trial: int) -> None:
             signals = trials[trial, used]
@@ -76,12 +81,11 @@ class Measure:
         trials = as_trials(trials)
         grid = as_grid(max_lag, window, starts, trials.shape[-1])
         used, pairs = np.unique(as_pairs(pairs, trials), return_inverse=True)
+        self._check_memory(len(used), trials.shape[-1], rate, grid, pairs.size // 2)
         maps = np.zeros((pairs.size // 2, *grid.shape), np.float32)
         if not len(maps):
             return maps
-        step = max(
-            1, MAX_PREPARED_BYTES // (len(used) * self.prepare(np.zeros(trials.shape[-1]), rate).nbytes)
-        )
+        step = max(1, MAX_PREPARED_BYTES // (len(used) * _prepared_bytes(self, trials.shape[-1], rate)))
         for first in range(0, len(trials), step):
             signals = trials[first : first + step].swapaxes(0, 1)[used]
             require_finite(signals)
@@ -90,6 +94,19 @@ class Measure:
         low, high = grid.overlaps(trials.shape[-1])
         maps[:, high - low < self.shortest] = self.neutral
         return maps
+
+    def memory(self, channels: int, samples: int, rate: float, grid: Grid) -> float:
+        """About how many bytes it takes to search one trial of (channels, samples) on a grid."""
+        prepared = max(channels * _prepared_bytes(self, samples, rate), MAX_PREPARED_BYTES)
+        cells = grid.shape[0] * (grid.starts + grid.window)
+        return COPIES_WHILE_PREPARING * prepared + BYTES_PER_CELL * cells
+
+    def _check_memory(self, channels: int, samples: int, rate: float, grid: Grid, pairs: int = 0) -> None:
+        check_memory(
+            self.memory(channels, samples, rate, grid) + 4 * pairs * grid.shape[0] * grid.starts,
+            f"This measure, on {channels} signals of {samples} samples at once,",
+            "Use fewer channels, pairs, lags or windows, or shorter trials.",
+        )
 
     def _add_maps(self, signals: Floats, pairs: Ints, grid: Grid, rate: float, maps: Floats) -> None:
         """Add to each pair's map the sum over the trials in `signals`, (channels, trials, samples)."""
@@ -111,6 +128,11 @@ class Measure:
     def _value(self, x: Floats, y: Floats, rate: float) -> float:
         """The measure on two prepared spans of equal length."""
         raise NotImplementedError
+
+
+@lru_cache
+def _prepared_bytes(measure: Measure, samples: int, rate: float) -> int:
+    return measure.prepare(np.zeros(samples), rate).nbytes
 
 
 @dataclass(frozen=True)

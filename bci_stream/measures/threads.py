@@ -11,8 +11,13 @@ from concurrent.futures import ThreadPoolExecutor
 from numba import config
 
 
+def thread_count() -> int:
+    """NUMBA_NUM_THREADS, which by default is the number of cores."""
+    return config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+
+
 def for_each(count: int, work: Callable[[int], object]) -> None:
-    """Call `work(0)` to `work(count - 1)` on up to NUMBA_NUM_THREADS threads (default: one per core)."""
+    """Call `work(0)` to `work(count - 1)` on up to `thread_count` threads."""
     indices = iter(range(count))  # shared: each thread takes the next one
 
     def run() -> None:
@@ -22,7 +27,7 @@ def for_each(count: int, work: Callable[[int], object]) -> None:
         finally:
             deque(indices, maxlen=0)  # after an error or Ctrl-C, leave the other threads nothing to start
 
-    extra = min(count, config.NUMBA_NUM_THREADS) - 1  # type: ignore[attr-defined]
+    extra = min(count, thread_count()) - 1
     if extra < 1:
         run()
         return

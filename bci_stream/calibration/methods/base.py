@@ -20,6 +20,7 @@ from bci_stream.measures.registry import get_measure
 from bci_stream.progress import Progress, portion
 
 FEWEST_TRIALS = 2  # of each class: a variance needs two
+BYTES_PER_PAIR = 48  # of a trial's covariance or synchrony, with its working copies
 SEARCH_SHARE = 0.9  # of a fit's time, roughly
 
 
@@ -35,8 +36,13 @@ class FeatureRecipe(Recipe):
     """A method gives `learn`, and `choose` if it selects among its features."""
 
     standardise: ClassVar[bool] = True  # scale each feature to unit variance for the classifier
+    epoch_copies: ClassVar[float] = 7
 
     classifier: Classifier = "fld"
+
+    def memory(self, signal: Signal, trials: int) -> float:
+        bands, channels, _ = signal.shape
+        return super().memory(signal, trials) + BYTES_PER_PAIR * trials * bands * channels**2
 
     @abstractmethod
     def learn(self, trials: Trials, progress: Progress) -> Features:

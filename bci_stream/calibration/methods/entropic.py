@@ -12,12 +12,14 @@ from bci_stream.calibration.selection import select_by_fisher, t_between
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import levels
 from bci_stream.decoding.features.windows import WindowFeatures
+from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 from bci_stream.measures.complexity import SHORTEST_WINDOW, STATISTICS
 from bci_stream.progress import Progress, quietly
 
 CHANNELS_AT_ONCE = 32
+BYTES_PER_LATENCY = 40  # of each trial and channel in the search, with its working copies
 VARIANCE_FLOOR = 1e-20
 
 
@@ -91,6 +93,11 @@ class Entropic(FeatureRecipe):
     measure: Annotated[str, AfterValidator(_known_statistic)] = "entropy"
     span: PositiveFloat = 0.3
     classifier: Classifier = "rbf-svm"
+
+    def memory(self, signal: Signal, trials: int) -> float:
+        _, channels, samples = signal.shape
+        searched = trials * min(channels, CHANNELS_AT_ONCE) * samples
+        return super().memory(signal, trials) + BYTES_PER_LATENCY * searched
 
     def learn(self, trials: Trials, progress: Progress) -> WindowFeatures:
         return find_windows(

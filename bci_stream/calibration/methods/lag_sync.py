@@ -10,8 +10,11 @@ from bci_stream.calibration.selection import select_by_fisher
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import MAX_TIMINGS, check_count
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
+from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.measures.registry import get_measure
+from bci_stream.measures.search_cost import Search
+from bci_stream.measures.spans import Grid
 from bci_stream.progress import Progress, quietly
 
 PAIRS_AT_ONCE = 2048
@@ -71,6 +74,12 @@ class LagSync(FeatureRecipe):
 
     def warnings(self, trials: Trials) -> list[str]:
         return pair_warnings(self.pairs, trials.signal.channels)
+
+    def search_on(self, signal: Signal) -> Search:
+        _, channels, samples = signal.shape
+        grid = Grid(in_samples("max_lag", self.max_lag, signal.rate, 0, samples // 2), samples, 1)
+        pairs = len(choose_pairs(self.pairs, signal.channels))
+        return Search(get_measure(self.measure), channels, samples, signal.rate, pairs, grid)
 
     def learn(self, trials: Trials, progress: Progress) -> SynchronyFeatures:
         return find_lags(

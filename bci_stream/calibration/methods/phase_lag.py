@@ -8,7 +8,11 @@ from bci_stream.calibration.methods.pairs import PairSet, choose_pairs, pair_war
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import BOTH_CLASSES
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
+from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Ints
+from bci_stream.measures.registry import get_measure
+from bci_stream.measures.search_cost import Search
+from bci_stream.measures.spans import Grid
 from bci_stream.progress import Progress
 
 
@@ -35,6 +39,10 @@ class PhaseLag(FeatureRecipe):
 
     def warnings(self, trials: Trials) -> list[str]:
         return pair_warnings(self.pairs, trials.signal.channels)
+
+    def search_on(self, signal: Signal) -> Search:
+        (_, channels, samples), pairs = signal.shape, len(choose_pairs(self.pairs, signal.channels))
+        return Search(get_measure(self.measure), channels, samples, signal.rate, pairs, Grid(0, samples, 1))
 
     def learn(self, trials: Trials, progress: Progress) -> SynchronyFeatures:
         signal = trials.signal

@@ -4,11 +4,11 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
-from numba import config
 
 from bci_stream.decoding.features.base import levels
 from bci_stream.dsp.arrays import Bools, Floats, Ints
 from bci_stream.errors import InputError
+from bci_stream.measures.threads import thread_count
 from bci_stream.progress import Progress
 
 BLOCK_SECONDS = 5.0
@@ -20,7 +20,7 @@ def blocks(groups: int, count: int, most: int, stage: str, progress: Progress) -
     The slices start small and grow while they stay quick, so even a slow measure soon shows its pace.
     """
     progress(stage, 0.0)
-    size, threads = 1, config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    size, threads = 1, thread_count()
     for group in range(groups):
         start = 0
         while start < count:

@@ -12,8 +12,11 @@ from bci_stream.calibration.selection import select_by_fisher, t_from_zero
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.features.base import Features
 from bci_stream.decoding.features.synchrony import SynchronyFeatures
+from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.measures.registry import get_measure
+from bci_stream.measures.registry import Measure, get_measure
+from bci_stream.measures.search_cost import Search
+from bci_stream.measures.spans import Grid
 from bci_stream.progress import Progress, quietly
 
 QUANTILE = 0.99
@@ -39,9 +42,7 @@ def find_bursts(
     """
     channels, samples = epochs.shape[2:]
     synchrony, pairs = get_measure(measure), all_pairs(channels)
-    width = in_samples("span", span, rate, synchrony.shortest, samples)
-    reach = in_samples("max_lag", max_lag, rate, 0, samples // 2)
-    starts = min(round(max_latency * rate), samples - width) + 1
+    reach, width, starts = _grid(synchrony, samples, rate, max_lag, span, max_latency)
     trials = by_band_and_class(epochs, labels)
     timings = blank_timings(len(trials), len(pairs))
     size = CELLS_AT_ONCE // ((2 * reach + 1) * starts)
@@ -52,6 +53,14 @@ def find_bursts(
         steadiness = t_from_zero(synchrony.at(trials[group], candidates, rate))
         timings[group, block] = candidates[best_of_each(pair, steadiness)]
     return grouped_features(epochs, measure, rate, timings)
+
+
+def _grid(
+    synchrony: Measure, samples: int, rate: float, max_lag: float, span: float, max_latency: float
+) -> Grid:
+    width = in_samples("span", span, rate, synchrony.shortest, samples)
+    reach = in_samples("max_lag", max_lag, rate, 0, samples // 2)
+    return Grid(reach, width, min(round(max_latency * rate), samples - width) + 1)
 
 
 def _peaks(maps: Floats, last_start: int) -> tuple[Ints, Ints, Ints, Ints]:
@@ -77,6 +86,11 @@ class ShortLived(FeatureRecipe):
     span: PositiveFloat = 0.3
     max_latency: NonNegativeFloat = 2.0
     classifier: Classifier = "rbf-svm"
+
+    def search_on(self, signal: Signal) -> Search:
+        (_, channels, samples), synchrony = signal.shape, get_measure(self.measure)
+        grid = _grid(synchrony, samples, signal.rate, self.max_lag, self.span, self.max_latency)
+        return Search(synchrony, channels, samples, signal.rate, len(all_pairs(channels)), grid)
 
     def learn(self, trials: Trials, progress: Progress) -> Features:
         return self.search(trials, progress)
