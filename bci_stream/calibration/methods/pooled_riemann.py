@@ -87,7 +87,7 @@ def pooled_logistic(
         if pool:
             mean = pool.mean @ weights
             widening = np.append(pool.products @ weights - mean * pool.mean, bias)
-            spread = np.sqrt(max(widening @ parameters, 1e-12))
+            spread = np.sqrt(max(float(widening @ parameters), 1e-12))
             margins = mean + spread * nodes
             pulls = -pool.trials * shares * expit(-margins)
             total += pool.trials * shares @ np.logaddexp(0, -margins)
