@@ -63,7 +63,8 @@ class GuidedCalibration:
 
     def describe(self) -> dict[str, Any]:
         sitting, training = self.sitting, self._training
-        always = {"earlier": sum(len(each.done) for each in self._earlier), "offer": self.offer}
+        earlier = sum(len(each.done) for each in self._usable() if each is not sitting)
+        always = {"earlier": earlier, "offer": self.offer}
         if sitting is None:
             return always | {"phase": "new"}
         resting = "done" if self._outcome else "paused"
@@ -104,10 +105,11 @@ class GuidedCalibration:
         channels = tuple(sorted(filter(None, names)))
         if not trials and not (self.sitting and self.sitting.plan):
             raise InputError("No trials are left to record. Train, or record more.")
-        if self.sitting and not self.sitting.plan and self.sitting.began.date() != date.today():
-            await self.forget()
         if person := self._player.person:
             await asyncio.to_thread(self._people.check_kind, person, simulated)
+            old = self.sitting
+            if old and not old.plan and (old.began.date(), old.channels) != (date.today(), channels):
+                await self.forget()
         sitting = self.sitting or Sitting.create(self._people.root, channels, simulated)
         if sitting.done and (sitting.channels, sitting.simulated) != (channels, simulated):
             before = f"Name them {', '.join(sitting.given)}" if sitting.given else "Connect"
@@ -294,8 +296,13 @@ class GuidedCalibration:
         """What the live model should decide for a task. None if the task is not one of its two."""
         return dict(zip(tasks_of(self._pipeline.model.pair), LABELS, strict=True)).get(task or "")
 
+    def _usable(self) -> list[Sitting]:
+        """The sittings that a training would use now."""
+        sittings = [each for each in (*self._earlier, self.sitting) if each and each.runs]
+        return trainable_together(sittings)[0] if sittings else []
+
     def _trainable(self, pair: Pair) -> bool:
-        done: list[str] = [task for each in (*self._earlier, self.sitting) if each for task in each.done]
+        done: list[str] = [task for each in self._usable() for task in each.done]
         return min(map(done.count, tasks_of(pair))) >= FEWEST_TRIALS
 
     def _trouble(self, recorder: TrialRecorder) -> str | None:

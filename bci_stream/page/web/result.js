@@ -1,6 +1,6 @@
 // What the last training came to, and the service's report on the model.
 
-import { $, attempt, element, fill, plural, write } from "./dom.js";
+import { $, attempt, element, fill, write } from "./dom.js";
 import { percent, tasks } from "./words.js";
 
 export function resultStep(link) {
@@ -64,7 +64,7 @@ function reason({ live, comparison, new_pair: newPair }) {
   if (newPair) return "It is for the tasks that you chose. Practice and the games now cue those.";
   if (!comparison) return "There was nothing to compare it with, since the earlier model cannot decode these electrodes.";
   const kept = "Your trials and the new model are saved, and the next training uses all the trials.";
-  if (!comparison.enough) return `${plural(comparison.trials, "new trial")} cannot show whether the new model is worse. ${kept}`;
+  if (!comparison.enough) return `A fair test needs ten trials that are new to the present model, and has ${comparison.trials}. ${kept}`;
   const method =
     `Both models decided the same ${comparison.trials} trials without having trained on them: the new one was refitted ` +
     "several times, with a part of them held out each time. A gap of a few trials can be luck.";
@@ -81,5 +81,5 @@ function showOffer({ offer, phase }) {
     `It got ${percent(offer.accuracy)} of held-out trials correct, where your present tasks got ${percent(offer.against)}. ` +
       `If you switch, ${left} means left and ${right} means right, in practice and in the games.`,
   );
-  write("accept", `Switch to ${left} against ${right}`);
+  write("accept", "Switch to these tasks");
 }
