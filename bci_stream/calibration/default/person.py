@@ -48,7 +48,8 @@ class Person:
                 np.zeros(measured.tangents.shape[1:]),
             )
         # Rest lies midway between the hands, so against one hand the population's log odds are half as steep.
-        self._prior, self._shared = (prior, shared) if hands else (prior.unmirrored(), shared / 2)
+        self._prior = prior if hands else prior.unmirrored()
+        self._shared: Floats = shared if hands else shared / 2
         self._start = np.tensordot(measured.tangents, self._shared.astype(np.float32), 4).astype(float)
         self._kernels = kernels_for(self._prior, shared, use)
         self._first = max(len(measured.labels) - MOST_TRIALS, 0)
@@ -78,8 +79,10 @@ class Person:
         }
         alone = not start.any() and "covariance" not in self._use
         beliefs = len(scores) * [Belief(0.3, 0.3) if alone else Belief(0.04 * fit.chance, 0.1)]
-        fused = (
-            fuse(np.column_stack([*scores.values()]), labels, beliefs, fit.held_out, trust) if scores else []
+        fused: Floats = (
+            fuse(np.column_stack([*scores.values()]), labels, beliefs, fit.held_out, trust)
+            if scores
+            else np.empty(0)
         )
         gains = dict(zip(scores, np.maximum(fused, LEAST_TIMING_GAIN), strict=True))
 

@@ -62,7 +62,7 @@ class DefaultDecoder(Decoder):
         """The decoder whose score is `gain` × (this one's - `offset`), plus that of the new weights."""
         own = self.all_weights
         summed = {name: gain * own.get(name, 0) + weights.get(name, 0) for name in own | weights}
-        tangents = summed.pop("tangents")
+        tangents = np.asarray(summed.pop("tangents"))
         fields = {
             "weights": (tangents + tangents.mT) / 2,
             "other_weights": summed,

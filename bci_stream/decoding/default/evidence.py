@@ -148,7 +148,7 @@ class Regression:
 
         def loss(normals: Floats) -> tuple[float, Floats]:
             evidence, slopes = self.log_evidence(usual * np.exp(mixing @ normals))
-            return normals @ normals / 2 - evidence, normals - slopes @ mixing
+            return float(normals @ normals) / 2 - evidence, normals - slopes @ mixing
 
         limits = {"ftol": 1e-4, "maxfun": 40}
         mode = minimize(loss, np.zeros(dimensions), jac=True, bounds=[(-5, 5)] * dimensions, options=limits)

@@ -51,7 +51,7 @@ def kernels_for(
     bumps = np.exp(-((STRETCHES * ((times + 0.5) / slots) - np.arange(STRETCHES)[:, None] - 0.5) ** 2))
     focus, diagonal = (prior.focus @ prior.focus).astype(np.float32), np.eye(channels, dtype=np.float32)
     emphasis = (prior.emphasis**2).astype(np.float32)[:, None, None]
-    shape = sum(each / (np.linalg.norm(each) or 1.0) for each in pattern.sum(axis=0)).astype(np.float32)
+    shape = np.sum([each / (np.linalg.norm(each) or 1.0) for each in pattern.sum(axis=0)], 0, np.float32)
     is_lateral = not np.array_equal(prior.mirror, np.arange(channels))  # if not, overall power may matter
 
     def lateral(values: Floats, symmetric: float = 0.1) -> Floats:
@@ -111,7 +111,7 @@ def weights_of(
     Also returns the (slots,) biases that give the score 0 to the trials' mean under the weights `balance`.
     """
     sums = {name: weighted_sum(np.array([duals, balance]), values) for name, values in features.items()}
-    weights = {kernel.feature: np.zeros(sums[kernel.feature][:1].shape) for kernel in kernels}
+    weights: Features = {kernel.feature: np.zeros(sums[kernel.feature][:1].shape) for kernel in kernels}
     biases = np.zeros(features["tangents"].shape[1])
     for kernel, variance in zip(kernels, variances, strict=True):
         pattern, middle = np.split(kernel.select(sums), 2)
