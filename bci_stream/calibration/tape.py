@@ -1,10 +1,9 @@
 """What the signal path made of some recordings, kept so that no fold or pair filters and mends them again."""
 
 import functools
-import weakref
+import math
 from collections.abc import Iterator
 from contextlib import suppress
-from tempfile import SpooledTemporaryFile
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,9 @@ from bci_stream.engine.chunks import slices
 from bci_stream.engine.feed import stamp_chunks, through_frontend
 from bci_stream.engine.frontend import Frontend, Stretch
 from bci_stream.engine.mending import Mending
+from bci_stream.recordings.spool import NoRoom, Spool
 from bci_stream.sources.recording import Recording
 
-BYTES_IN_MEMORY = 2**25  # a longer tape moves to a temporary file
 MOST_TAPES = 3
 
 _Key = tuple[Recording, int, int, int]  # the number of clock resets before a stretch, its start and its stop
@@ -47,40 +46,25 @@ class Tapes:
 
 
 class _Tape:
-    """Stretches by their place. Where the disk is full or cannot be written, it takes no more."""
+    """Stretches by their place. One for which there is no room is not kept."""
 
     def __init__(self) -> None:
-        self._file = SpooledTemporaryFile(BYTES_IN_MEMORY)  # noqa: SIM115 (closed with the tape)
+        self._spool = Spool()
         self._index: dict[_Key, tuple[int, tuple[int, ...], tuple[Any, ...]]] = {}
-        self._size, self._is_full = 0, False
-        weakref.finalize(self, _close, self._file)
 
     def get(self, key: _Key) -> Stretch | None:
         if key not in self._index:
             return None
         position, shape, rest = self._index[key]
-        rows = np.empty(shape, np.float32)
-        self._file.seek(position)
-        self._file.readinto(rows.data.cast("B"))
-        return Stretch(rows, *rest)
+        values = np.frombuffer(self._spool.read(position, 4 * math.prod(shape)), np.float32)
+        return Stretch(values.reshape(shape).copy(), *rest)
 
     def put(self, key: _Key, stretch: Stretch) -> Stretch:
         """Keep a stretch, and return it as `get` would."""
-        rows = np.ascontiguousarray(stretch.signal)
-        if not self._is_full:
-            try:
-                self._file.seek(self._size)
-                self._file.write(rows.data.cast("B"))
-                self._file.flush()
-                self._index[key], self._size = (self._size, rows.shape, stretch[1:]), self._size + rows.nbytes
-            except OSError:
-                self._index, self._is_full = {}, True
-        return stretch._replace(signal=rows)
-
-
-def _close(file: SpooledTemporaryFile[bytes]) -> None:
-    with suppress(OSError):
-        file.close()
+        values = np.ascontiguousarray(stretch.signal, np.float32)
+        with suppress(NoRoom):
+            self._index[key] = self._spool.add(values.tobytes()), values.shape, stretch[1:]
+        return stretch._replace(signal=values)
 
 
 class _Real:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from bci_stream.errors import InputError, about
 from bci_stream.options import Reading
 from bci_stream.recordings.cells import number, time_of_day
 from bci_stream.recordings.layouts import Layout, find_layout
+from bci_stream.recordings.spool import spooled
 from bci_stream.recordings.table import Table
 from bci_stream.sources import roles
 from bci_stream.sources.arrivals import without_steps_back
@@ -20,7 +22,7 @@ from bci_stream.sources.channels import LOOK_SAMPLES, Header, assign_channels
 from bci_stream.sources.codes import column_markers, line_on
 from bci_stream.sources.columns import HandOf, choose_column, expected_cues
 from bci_stream.sources.contents import Contents, microvolts_per
-from bci_stream.sources.lazy import Samples, Stamps
+from bci_stream.sources.lazy import Stamps
 from bci_stream.sources.rates import stamps_and_rate
 from bci_stream.sources.recording import Marker
 
@@ -46,11 +48,7 @@ def read_delimited(path: Path, reading: Reading) -> Contents:
     if len(layout.signals) > max(len(table), 256):
         raise InputError(f"{path} has more columns than rows. Transpose it, so that each row is one sample.")
 
-    samples = table.numbers(layout.signals)
-    samples *= [microvolts_per(_name_and_unit(table, column)[1]) for column in layout.signals]
-    if (missing := ~np.isfinite(samples)).any():
-        samples[missing] = np.nan
-        log.warning("%s: %d values are missing or infinite; they are read as NaN.", path, missing.sum())
+    samples = spooled(_sample_blocks(table, layout.signals), path.name)
     times, unit = _times(table, layout)
     stamps, rate = stamps_and_rate(path, times, unit, reading.rate or layout.rate)
     if stamps is None:
@@ -61,13 +59,24 @@ def read_delimited(path: Path, reading: Reading) -> Contents:
     trials = _trials(table, layout, times)
     markers = [] if reading.events else _markers(table, layout, stamps, rate, trials, expected_cues(reading))
     return Contents(
-        Samples.of(samples),
+        samples,
         [names[column] for column in layout.signals],
         rate,
         Stamps.of(stamps),
         markers,
         markers_final=True,
     )
+
+
+def _sample_blocks(table: Table, columns: list[int]) -> Iterator[Floats]:
+    gains, count = [microvolts_per(_name_and_unit(table, column)[1]) for column in columns], 0
+    for block in table.number_blocks(columns):
+        block *= gains
+        block[missing := ~np.isfinite(block)] = np.nan
+        count += int(missing.sum())
+        yield block
+    if count:
+        log.warning("%s: %d values are missing or infinite; they are read as NaN.", table.path, count)
 
 
 def _name_columns(table: Table, layout: Layout, reading: Reading) -> dict[int, str]:
@@ -112,7 +121,7 @@ def _times(table: Table, layout: Layout) -> tuple[Floats | None, float | None]:
 def _time_column(table: Table, column: int) -> tuple[Floats | None, float | None]:
     unit: float | None
     if is_clock := table.is_clock(column):
-        times, unit = np.array([time_of_day(cell) for cell in table.texts(column)], float), 1.0
+        times, unit = np.fromiter(map(time_of_day, table.cells(column)), float), 1.0
     else:
         times = table.numbers([column])[:, 0]
         unit = roles.time_unit(table.units[column]) or roles.time_unit(table.names[column])

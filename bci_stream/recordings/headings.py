@@ -7,7 +7,8 @@ from statistics import median
 
 from bci_stream.errors import InputError
 from bci_stream.recordings.cells import clean, is_missing, is_number, time_of_day
-from bci_stream.recordings.rows import COMMENT, Line, split, trimmed
+from bci_stream.recordings.lines import Lines
+from bci_stream.recordings.rows import COMMENT, split, trimmed
 from bci_stream.sources.montage import is_electrode
 
 _UNIT = re.compile(r"[\[(]?([mnuµμ]?[vs]|sec|seconds|(micro|milli)?volts?|g|hz|-|)[\])]?", re.IGNORECASE)
@@ -22,11 +23,11 @@ class Outline:
         self._width = Counter(len(trimmed(row)) for row in rows).most_common(1)[0][0]
         self._numbers = median(sum(map(is_number, row)) for row in rows[-20:])
 
-    def first_data_row(self, lines: Sequence[Line]) -> int | None:
+    def first_data_row(self, lines: Lines) -> int | None:
         first = next((i for i, line in enumerate(lines) if self._is_data(self._cells(line.text))), None)
         if first is None:
             return None
-        *above, row = (self._cells(line.text) for line in lines[max(first - 2, 0) : first + 1])
+        *above, row = (self._cells(lines[index].text) for index in range(max(first - 2, 0), first + 1))
         numbers = [sum(map(is_number, cells)) for cells in above if len(trimmed(cells)) >= self._width]
         if not numbers and _numbers_its_columns(row) and first + 1 < len(lines):
             return first + 1

@@ -2,7 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 COMMENT = re.compile(r'\s*"?(%|//|#(?![A-Z/0]{3,6}[!?]|N/A))')  # not a spreadsheet's #DIV/0!
@@ -19,19 +21,17 @@ class Line(NamedTuple):
     text: str
 
 
-def filled_lines(text: str) -> Iterator[Line]:
+def filled_lines(lines: Iterable[str]) -> Iterator[Line]:
     """The lines that hold something. A quoted cell that spans lines is joined."""
-    lines = text.split("\n")
-    index = 0
-    while index < len(lines):
-        line, start = lines[index], index
+    numbered, ahead = enumerate(lines, 1), deque[tuple[int, str]]()
+    while entry := ahead.popleft() if ahead else next(numbered, None):
+        number, line = entry
         if line.count('"') % 2 and re.search(r'(^|[,;\t|] *)"[^"]*$', line[-1000:]):
-            following = range(index + 1, min(index + _MAX_LINES_IN_CELL, len(lines)))
-            index = next((i for i in following if lines[i].count('"') % 2), index)
-            line = " ".join(lines[start : index + 1])
-        index += 1
+            ahead.extend(islice(numbered, _MAX_LINES_IN_CELL - 1 - len(ahead)))
+            more = next((count for count, (_, text) in enumerate(ahead, 1) if text.count('"') % 2), 0)
+            line = " ".join([line, *(ahead.popleft()[1] for _ in range(more))])
         if not (_BLANK.fullmatch(line) or _RULE.fullmatch(line[:200])):
-            yield Line(start + 1, line)
+            yield Line(number, line)
 
 
 def find_separator(lines: Sequence[str]) -> str:

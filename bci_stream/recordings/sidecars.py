@@ -8,7 +8,7 @@ from pathlib import Path
 from bci_stream.errors import InputError
 from bci_stream.recordings.cells import clean, is_missing
 from bci_stream.recordings.rows import filled_lines, find_separator, split
-from bci_stream.recordings.text import read_text
+from bci_stream.recordings.text import read_lines
 from bci_stream.sources.contents import Contents
 from bci_stream.sources.montage import canonical
 
@@ -47,7 +47,7 @@ def _inherited(path: Path) -> Path | None:
 
 def _rows(table: Path) -> list[dict[str, str]]:
     """The filled cells of each named channel, by heading."""
-    lines = [line.text for line in filled_lines(read_text(table))]
+    lines = [line.text for line in filled_lines(read_lines(table))]
     separator = find_separator(lines)
     rows = [[clean(cell) for cell in split(line, separator)] for line in lines]
     for number, row in enumerate(rows):

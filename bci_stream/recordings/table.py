@@ -2,8 +2,9 @@
 
 import logging
 import re
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+from itertools import islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,9 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError, about
 from bci_stream.recordings.cells import clean, decimal_mark, is_missing, is_number, number, time_of_day
 from bci_stream.recordings.headings import Outline
-from bci_stream.recordings.rows import COMMENT, filled_lines, find_separator, split
-from bci_stream.recordings.text import read_text
+from bci_stream.recordings.lines import Lines
+from bci_stream.recordings.rows import COMMENT, Line, filled_lines, find_separator, split
+from bci_stream.recordings.text import read_lines
 from bci_stream.sources.markers import normalise
 
 log = logging.getLogger(__name__)
@@ -30,8 +32,8 @@ class Table:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        lines = list(filled_lines(read_text(path)))
-        self._rows = [line for line in lines if not COMMENT.match(line.text)]
+        comments: list[Line] = []
+        self._rows = Lines(_without_comments(path, comments), path.name)
         if not self._rows:
             raise InputError(f"{path} holds no rows of data. Check that it is the right file.")
         self._separator = find_separator(self._sample_lines())
@@ -39,12 +41,10 @@ class Table:
         first = outline.first_data_row(self._rows)
         if first is None:
             raise InputError(f"{path} holds no rows of numbers. Check that it is the right file.")
-        above = [line.text for line in lines if line.number < self._rows[first].number]
-        repeated = set(above)  # where files were joined, headings come again
-        self._rows = [
-            self._rows[first],
-            *(row for row in self._rows[first + 1 :] if row.text not in repeated),
-        ]
+        start = self._rows[first].number
+        earlier = [*islice(self._rows, first), *takewhile(lambda line: line.number < start, comments)]
+        above = [line.text for line in sorted(earlier)]
+        self._rows.begin_at(start, set(above))  # where files were joined, headings come again
         self.notes = "\n".join(above)
         with about(path):
             self.names, self.units = outline.headings(above, self._sample)
@@ -69,8 +69,14 @@ class Table:
         return sum(time_of_day(cell) is not None for cell in cells) > len(cells) / 2
 
     def texts(self, column: int, count: int | None = None) -> list[str]:
-        rows = (split(line, self._separator) for _, line in self._rows[:count])
-        return [clean(row[column]) if column < len(row) else "" for row in rows]
+        return list(islice(self.cells(column), count))
+
+    def cells(self, column: int) -> Iterator[str]:
+        cleaned = lru_cache(_SAMPLE_ROWS)(clean)  # so equal cells share their memory
+        for _, lines in self._rows.blocks():
+            for line in lines:
+                row = split(line, self._separator)
+                yield cleaned(row[column]) if column < len(row) else ""
 
     def spelt(self, cell: str) -> str:
         """A number in one spelling, so that "2", "2.0" and "2,0" are one marker; any other cell as it is."""
@@ -79,20 +85,27 @@ class Table:
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """(rows, columns), with NaN for a missing value."""
+        return np.concatenate(list(self.number_blocks(columns)))
+
+    def number_blocks(self, columns: Sequence[int]) -> Iterator[Floats]:
+        """The `numbers`, some rows at a time."""
+        return (self._numbers(*block, columns) for block in self._rows.blocks())
+
+    def _numbers(self, line_numbers: list[int], texts: list[str], columns: Sequence[int]) -> Floats:
         if self.decimal == "." or self._separator != ",":
             swap = str.maketrans(".," if self.decimal == "," else "", ",." if self.decimal == "," else "")
-            lines = (line.translate(swap) if swap else line for _, line in self._rows)
+            lines = (line.translate(swap) if swap else line for line in texts)
             separator = None if self._separator == " " else self._separator
             try:
                 values = np.loadtxt(
                     lines, delimiter=separator, usecols=columns, comments=None, quotechar='"', ndmin=2
                 )
-                if len(values) == len(self):
+                if len(values) == len(texts):
                     return values
             except ValueError:
                 pass  # cell by cell, to read other spellings and to name the one that is wrong
-        values = np.empty((len(self), len(columns)))
-        for i, (line_number, line) in enumerate(self._rows):
+        values = np.empty((len(texts), len(columns)))
+        for i, (line_number, line) in enumerate(zip(line_numbers, texts, strict=True)):
             row = split(line, self._separator) + [""] * len(self.names)
             values[i] = [self._number(clean(row[column]), line_number, column) for column in columns]
         return values
@@ -105,9 +118,10 @@ class Table:
             end, _ = self._rows.pop()
         if end:
             log.warning("%s is cut off or holds no data from line %d on; that is left out.", self.path, end)
+        last = max(columns)
         for line_number, line in self._rows:
             row = split(line, self._separator)
-            if len(row) <= max(columns) or any(map(clean, row[len(self.names) :])):
+            if len(row) <= last or any(map(clean, row[len(self.names) :])):
                 raise InputError(
                     f"{self.path}, line {line_number}: {len(row)} values where there are {len(self.names)} "
                     "columns. Mend or delete that line."
@@ -130,7 +144,7 @@ class Table:
         return value
 
     def _sample_lines(self) -> list[str]:
-        return [line for _, line in self._rows[:: max(len(self._rows) // _SAMPLE_ROWS, 1)]]
+        return [self._rows[row].text for row in range(0, len(self), max(len(self) // _SAMPLE_ROWS, 1))]
 
     @cached_property
     def _sample(self) -> list[list[str]]:
@@ -145,3 +159,12 @@ class Table:
                 "%s: numbers like 1,234 are ambiguous; taking %r as the decimal mark.", self.path, mark
             )
         return mark
+
+
+def _without_comments(path: Path, comments: list[Line]) -> Iterator[Line]:
+    """The filled lines of a file. Its comments are added to `comments` instead."""
+    for line in filled_lines(read_lines(path)):
+        if COMMENT.match(line.text):
+            comments.append(line)
+        else:
+            yield line

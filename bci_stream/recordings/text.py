@@ -4,11 +4,17 @@ import codecs
 import logging
 import os
 import re
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from bci_stream.errors import InputError
+from bci_stream.progress import logged
 
 log = logging.getLogger(__name__)
+
+BLOCK_BYTES = 2**21
+_HEAD_BYTES = 1024
 
 _BYTE_ORDER_MARKS = (  # UTF-32's begins like UTF-16's, so it goes first
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -20,6 +26,7 @@ _BYTE_ORDER_MARKS = (  # UTF-32's begins like UTF-16's, so it goes first
 _DOCUMENTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf", b"%PDF")
 _CELL_PADDING = re.compile(r'(?<!\0)\0++(?=[\t,;|"\r\n])')  # of fixed-width exports
 # What "surrogateescape" makes of each byte that is not UTF-8, and that byte in Windows-1252.
+_STRAY = re.compile("[\udc80-\udcff]")
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
@@ -28,30 +35,60 @@ def read_text(path: str | Path) -> str:
 
     UTF-8, UTF-16 and UTF-32 are recognised. Any other byte is read as Windows-1252, with a warning.
     """
-    try:
-        raw = Path(path).read_bytes()
-    except OSError as error:
-        raise unreadable(path, error) from error
-    if raw.startswith(_DOCUMENTS):
+    return "\n".join(read_lines(path))
+
+
+def read_lines(path: str | Path) -> Iterator[str]:
+    """The lines of `read_text`, read a block at a time."""
+    rest = ""
+    for text in _decoded(Path(path)):
+        rest += text.replace("\ufeff", "")
+        end = (rest.rfind("\n") + 1) or (rest.rstrip("\r").rfind("\r") + 1)
+        yield from _lines(path, rest[:end])[:-1]
+        rest = rest[end:]
+    yield from _lines(path, rest.rstrip("\0\x1a"))  # what a power cut, or DOS, leaves at the end
+
+
+def _lines(path: str | Path, text: str) -> list[str]:
+    if "\0" in text and "\0" in (text := _CELL_PADDING.sub("", text)):
+        raise InputError(f"{path} holds binary data, not text. Check that it is the right file.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def _decoded(path: Path) -> Iterator[str]:
+    blocks = _blocks(path)
+    head = next(blocks)
+    if head.startswith(_DOCUMENTS):
         raise InputError(
             f"{path} is a workbook, document or archive. Save it as plain text (a table as CSV)."
         )
-    if encoding := _marked_encoding(raw):
-        text = codecs.getincrementaldecoder(encoding)("replace").decode(raw)  # drops a cut-off last character
-    else:
-        try:
-            text = raw.decode()
-        except UnicodeDecodeError as error:
-            text = raw.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+    if encoding := _marked_encoding(head):  # a last character that is cut off is dropped
+        yield from map(codecs.getincrementaldecoder(encoding)("replace").decode, chain([head], blocks))
+        return
+    line, warned = 1, False
+    for text in codecs.iterdecode(chain([head], blocks), "utf-8", "surrogateescape"):
+        stray = None if text.isascii() else _STRAY.search(text)
+        if stray and not warned:
             log.warning(
                 "%s is not UTF-8 (line %d); read as Windows-1252. If names look wrong, save it as UTF-8.",
-                path,
-                raw.count(b"\n", 0, error.start) + 1,
+                *(path, line + text.count("\n", 0, stray.start())),
             )
-    text = text.replace("\ufeff", "").rstrip("\0\x1a")  # what a power cut, or DOS, leaves at the end
-    if "\0" in text and "\0" in (text := _CELL_PADDING.sub("", text)):
-        raise InputError(f"{path} holds binary data, not text. Check that it is the right file.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        line, warned = line + text.count("\n"), warned or bool(stray)
+        yield text.translate(_STRAY_BYTES) if stray else text
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    """The bytes that show the encoding, and then the rest."""
+    try:
+        with path.open("rb") as file:
+            size, done, report = os.fstat(file.fileno()).st_size, 0, logged()
+            yield file.read(_HEAD_BYTES)
+            while block := file.read(BLOCK_BYTES):
+                report(f"Reading {path.name}", done / max(size, done, 1))
+                done += len(block)
+                yield block
+    except OSError as error:
+        raise unreadable(path, error) from error
 
 
 def unreadable(path: str | Path, error: OSError) -> InputError:
@@ -65,12 +102,11 @@ def unreadable(path: str | Path, error: OSError) -> InputError:
     )
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
-        if raw.startswith(mark):
+        if head.startswith(mark):
             return encoding
     # Without a mark, mostly-ASCII UTF-16 shows as a zero in every second byte.
-    head = raw[:1024]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -13,7 +13,7 @@ from bci_stream.sources.arrivals import Readings, on_one_clock, standing_doubt
 from bci_stream.sources.channels import LOOK_SAMPLES, find_cue_channel
 from bci_stream.sources.columns import HandOf, expected_cues
 from bci_stream.sources.contents import Contents
-from bci_stream.sources.lazy import Samples, Stamps
+from bci_stream.sources.lazy import Stamps
 from bci_stream.sources.marker_streams import MarkerStream, is_eeg_type, marker_column
 from bci_stream.sources.markers import normalise
 from bci_stream.sources.pace import no_rate
@@ -54,7 +54,7 @@ def read_xdf(path: Path, reading: Reading) -> Contents:
     markers = [marker for found in by_stream.values() for marker in found]
     is_final = bool(wanted and marker_streams)
     return Contents(
-        Samples.of(eeg.values),
+        eeg.values,
         eeg.labels,
         rate,
         Stamps.of(eeg.stamps),
@@ -128,7 +128,7 @@ def _correct_clocks(
 
 def _markers(path: Path, stream: Stream, reading: Reading) -> list[Marker]:
     reader = MarkerStream(stream.header, expected_cues(reading), reading.marker_column)
-    markers = reader.whole(stream.values, stream.stamps)
+    markers = reader.whole(stream.values[:], stream.stamps)
     if reader.note:
         log.warning("%s, stream %r: %s", path, stream.key, reader.note)
     return markers

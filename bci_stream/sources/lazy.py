@@ -5,7 +5,9 @@ writes into it counts.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
 from typing import Any, Self
 
 import numpy as np
@@ -77,6 +79,20 @@ class Samples(Lazy):
     def __init__(self, count: int, channels: int, fetch: Fetch, name: str = "") -> None:
         super().__init__((count, channels))
         self._fetch, self.name = fetch, name
+
+    @classmethod
+    def joined(cls, parts: Sequence["Samples"], name: str) -> "Samples":
+        """Parts with the same channels, end to end."""
+        firsts = [0, *accumulate(map(len, parts))]
+
+        def fetch(start: int, stop: int, columns: Ints) -> Floats:
+            pieces = [
+                parts[at].read(slice(max(start - firsts[at], 0), stop - firsts[at]), columns)
+                for at in range(bisect_right(firsts, start) - 1, bisect_left(firsts, stop))
+            ]
+            return np.concatenate(pieces)
+
+        return cls(firsts[-1], parts[0].shape[1], fetch, name)
 
     @property
     def is_short(self) -> bool:
