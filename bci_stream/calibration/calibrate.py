@@ -115,7 +115,7 @@ def fit_model(
         covariance=None if isinstance(decoder, DefaultDecoder) else usual_covariance(trials),
     )
     if reading.pair == HANDS:
-        model = with_self_paced(model, trials.recordings, reading.marker_offset, self_paced)
+        model = with_self_paced(model, trials, reading.marker_offset, self_paced)
     progress("Done", 1.0)
     return model
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bci_stream.calibration.tape import Tapes
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.signal import Signal
 from bci_stream.engine.mending import Mending
@@ -27,6 +28,7 @@ class Cut:
         signal: Signal,
         offset: float,
         mending: Mending,
+        tapes: Tapes,
     ) -> None:
         self._unwanted = {task: Counter[str]() for task in tasks}
         runs, times, names = [], [], []
@@ -41,7 +43,13 @@ class Cut:
         self._tasks = np.array(names, str)
         unlabelled = np.zeros(len(runs), int)
         self._cues = Trials(
-            signal, tuple(recordings), np.array(runs, int), np.array(times), unlabelled, mending=mending
+            signal,
+            tuple(recordings),
+            np.array(runs, int),
+            np.array(times),
+            unlabelled,
+            mending=mending,
+            tapes=tapes,
         )
         self._epochs, reasons = self._cues.cut(refuse=True)
         self._refusals = np.array([(reason or "").partition(" (")[0] for reason in reasons], str)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_stream.calibration.trials import Trials
+from bci_stream.calibration.judged import Judged
+from bci_stream.calibration.trials import Trials, are_long, working_rate
 from bci_stream.decoding.covariance import mean_power, sample_covariance
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.faults import Fault
 from bci_stream.dsp.survey import Survey
 from bci_stream.engine.coverage import Coverage
-from bci_stream.engine.feed import columns_of, feed
 from bci_stream.engine.frontend import NO_BRAIN
 from bci_stream.engine.mending import Mending
 from bci_stream.errors import InputError, about
@@ -28,14 +28,14 @@ class Electrodes(NamedTuple):
     warnings: list[str]
 
 
-def check_electrodes(recordings: Sequence[Recording], wanted: Sequence[str]) -> Electrodes:
+def check_electrodes(recordings: Sequence[Recording], wanted: Sequence[str], judged: Judged) -> Electrodes:
     """Leave out the channels that are mostly bad, so that the model does not depend on them on a good day."""
     survey, coverage = Survey(len(wanted)), Coverage(wanted)
+    sparing = are_long(recordings)
     for recording in recordings:
         with about(recording.name):
-            picks = coverage.find(recording.channels)
-        chunks = feed(recording, columns_of(wanted, recording.channels))
-        survey.add((samples for samples, _ in chunks), picks, recording.rate)
+            coverage.find(recording.channels)
+        survey.count(judged.verdicts(recording, tuple(wanted), working_rate(recording.rate), sparing))
     brainless, warnings = survey.brainless(), []
     dead = survey.share(Fault.INVALID if brainless else Fault.NOISY) > DEAD_SHARE
     if dead.all():

@@ -12,7 +12,8 @@ from bci_stream.calibration.cut import Cut
 from bci_stream.calibration.electrodes import check_electrodes
 from bci_stream.calibration.recipe import Recipe
 from bci_stream.calibration.recipe_file import cause_of
-from bci_stream.calibration.trials import Trials
+from bci_stream.calibration.tape import Tapes
+from bci_stream.calibration.trials import Trials, working_rate
 from bci_stream.decoding.signal import Signal
 from bci_stream.engine.frontend import Frontend, check_source
 from bci_stream.errors import InputError, about
@@ -24,9 +25,6 @@ from bci_stream.sources.lazy import Samples
 from bci_stream.sources.markers import MarkerMap
 from bci_stream.sources.pairs import REST, answers, find_tasks
 from bci_stream.sources.recording import Recording, Span
-
-FASTEST_KEPT_RATE = 256.0
-WORKING_RATE = 250.0  # for faster sources
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,8 @@ def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -
     tasks = find_tasks((marker.value for each in named for marker in each.markers), reading)
     markers = answers(tasks, reading.pair)
     wanted, warnings = _choose_channels(named, recipe)
-    electrodes = check_electrodes(named, wanted)
+    tapes = Tapes()
+    electrodes = check_electrodes(named, wanted, tapes.judged)
     warnings += electrodes.warnings
     labels, given = recordings[0].channels, reading.channel_names
     if given and any(map(montage.is_electrode, labels)) and not montage.bears_names(labels, given):
@@ -64,7 +63,7 @@ def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -
             Frontend(signal, recording.channels, recording.rate)
         if not any(markers.label(marker.value) for marker in recording.markers):
             warnings.append(f"{recording.name} has none of the cues ({markers}), so it adds no trials.")
-    cut = Cut(named, tasks, signal, reading.marker_offset, electrodes.mending)
+    cut = Cut(named, tasks, signal, reading.marker_offset, electrodes.mending, tapes)
     trials, skipped = cut.trials(reading.pair)
     return Prepared(trials, markers, skipped, electrodes.poor, tuple(warnings), cut if tasks[REST] else None)
 
@@ -115,7 +114,7 @@ def _choose_channels(recordings: Sequence[Recording], recipe: Recipe) -> tuple[l
 
 
 def _signal(recipe: Recipe, channels: tuple[str, ...], window: Span, source_rate: float) -> Signal:
-    rate = recipe.rate or (source_rate if source_rate <= FASTEST_KEPT_RATE else WORKING_RATE)
+    rate = recipe.rate or working_rate(source_rate)
     if len(channels) == 1 and recipe.reference == "average":
         raise InputError(f"{channels[0]} is the only channel. Use more, or add --set reference=none.")
     keys = {key: getattr(recipe, key) for key in ("bands", "order", "reference")}

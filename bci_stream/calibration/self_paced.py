@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import expit
 
+from bci_stream.calibration.trials import Trials
 from bci_stream.calibration.validation import fit_scale, split
 from bci_stream.decoding.centring import PowerCentre
 from bci_stream.decoding.model import Model
@@ -24,7 +25,7 @@ from bci_stream.decoding.self_paced import (
 )
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.engine.feed import columns_of, feed
+from bci_stream.engine.mending import Mending
 from bci_stream.engine.self_paced import SelfPacedEngine
 from bci_stream.engine.self_paced_scoring import Period, periods_of, play_uncued, score_commands
 from bci_stream.engine.sliding import Slider
@@ -53,14 +54,14 @@ class Example(NamedTuple):
     label: int
 
 
-def with_self_paced(model: Model, recordings: Sequence[Recording], offset: float, asked: bool) -> Model:
-    """The model with a self-paced decoder, if the recordings allow one.
+def with_self_paced(model: Model, trials: Trials, offset: float, asked: bool) -> Model:
+    """The model with a self-paced decoder, if the trials' recordings allow one.
 
     If it was `asked` for, it is also cross-validated, and recordings that allow none are an error.
     """
-    signal = _signal(model.signal)
+    signal, recordings = _signal(model.signal), trials.recordings
     periods = [periods_of(recording, model.markers, model, offset) for recording in recordings]
-    examples = list(_examples(signal, recordings, periods))
+    examples = list(_examples(signal, trials, periods))
     try:
         decoder = fit(signal, examples)
     except InputError:
@@ -95,16 +96,14 @@ def _signal(cued: Signal) -> Signal:
     )
 
 
-def _examples(
-    signal: Signal, recordings: Sequence[Recording], periods: Sequence[Sequence[Period]]
-) -> Iterator[Example]:
-    for run, recording in enumerate(recordings):
+def _examples(signal: Signal, trials: Trials, periods: Sequence[Sequence[Period]]) -> Iterator[Example]:
+    for run, recording in enumerate(trials.recordings):
         if periods[run]:  # with no cues, nothing says that the person rested
             slider = Slider(signal, recording.channels, recording.rate, stride=LOOKS_PER_SECOND // 2)
-            for chunk in feed(recording, columns_of(signal.channels, recording.channels)):
-                for time, content, update, *_ in slider.push(*chunk):
-                    if not isinstance(content, str):
-                        yield Example(run, time, content, update, label_at(time, periods[run]))
+            frontends = trials.tapes.judged.play(recording, signal, Mending())
+            for time, content, update, *_ in slider.follow(frontends):
+                if not isinstance(content, str):
+                    yield Example(run, time, content, update, label_at(time, periods[run]))
 
 
 def _cross_validate(

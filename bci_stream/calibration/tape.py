@@ -1,20 +1,19 @@
 """What the signal path made of some recordings, kept so that no fold or pair filters and mends them again."""
 
 import functools
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from bci_stream.calibration.judged import Judged
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats
-from bci_stream.engine.chunks import slices
-from bci_stream.engine.feed import stamp_chunks, through_frontend
+from bci_stream.engine.feed import source_slices
 from bci_stream.engine.frontend import Frontend, Stretch
 from bci_stream.engine.mending import Mending
-from bci_stream.recordings.spool import NoRoom, Spool
+from bci_stream.recordings.spool import NoRoom, Spool, SpooledArray
 from bci_stream.sources.recording import Recording
 
 MOST_TAPES = 3
@@ -26,23 +25,22 @@ class Tapes:
     """The tapes of the signals that were played last. A copy in another process starts with none."""
 
     def __init__(self) -> None:
+        self.judged = Judged()
         self._tape = functools.lru_cache(MOST_TAPES)(lambda *_: _Tape())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tapes, ()
 
     def play(self, recording: Recording, signal: Signal, mending: Mending) -> Iterator[tuple[Frontend, bool]]:
-        """The same as `through_frontend`, which runs only if a stretch is read that is not on tape."""
+        """The same as `through_frontend`, but it filters only if a stretch is read that is not on tape."""
         tape = self._tape(signal.channels, signal.rate, signal.bands, signal.order, mending)
-        real = _Real(recording, signal.changed(reference="none", cleaning=None), mending)
-        taped = _Taped(signal, real, tape, 0)
-        for stamps in stamp_chunks(recording):
-            for part, clock_reset in slices(stamps, taped.timeline):
-                if clock_reset:
-                    taped = _Taped(signal, real, tape, taped.resets + 1)
-                is_new = not taped.timeline.count
-                taped.skip(stamps[part])
-                yield taped, is_new
+        plain = signal.changed(reference="none", cleaning=None)
+        real, resets = _Real(recording, mending, self.judged.play(recording, plain, mending)), -1
+        for _, stamps, is_new in source_slices(recording):
+            if is_new:
+                taped = _Taped(signal, real, tape, resets := resets + 1)
+            taped.skip(stamps)
+            yield taped, is_new
 
 
 class _Tape:
@@ -50,29 +48,30 @@ class _Tape:
 
     def __init__(self) -> None:
         self._spool = Spool()
-        self._index: dict[_Key, tuple[int, tuple[int, ...], tuple[Any, ...]]] = {}
+        self._index: dict[_Key, tuple[SpooledArray, tuple[Any, ...]]] = {}
 
     def get(self, key: _Key) -> Stretch | None:
         if key not in self._index:
             return None
-        position, shape, rest = self._index[key]
-        values = np.frombuffer(self._spool.read(position, 4 * math.prod(shape)), np.float32)
-        return Stretch(values.reshape(shape).copy(), *rest)
+        values, rest = self._index[key]
+        return Stretch(values.read(), *rest)
 
     def put(self, key: _Key, stretch: Stretch) -> Stretch:
         """Keep a stretch, and return it as `get` would."""
         values = np.ascontiguousarray(stretch.signal, np.float32)
         with suppress(NoRoom):
-            self._index[key] = self._spool.add(values.tobytes()), values.shape, stretch[1:]
+            self._index[key] = self._spool.keep(values), stretch[1:]
         return stretch._replace(signal=values)
 
 
 class _Real:
     """The signal path itself, which does no work until it is read, and then catches up."""
 
-    def __init__(self, recording: Recording, signal: Signal, mending: Mending) -> None:
+    def __init__(
+        self, recording: Recording, mending: Mending, slices: Iterator[tuple[Frontend, bool]]
+    ) -> None:
         self.recording, self.mending, self.owed = recording, mending, 0  # the slices that it is behind
-        self._slices = through_frontend(recording, signal, mending)
+        self._slices = slices
 
     def read(self, start: int, stop: int) -> Stretch:
         for _ in range(self.owed):
@@ -86,7 +85,7 @@ class _Taped(Frontend):
 
     def __init__(self, signal: Signal, real: _Real, tape: _Tape, resets: int) -> None:
         super().__init__(signal, real.recording.channels, real.recording.rate, real.mending)
-        self._real, self._tape, self.resets = real, tape, resets
+        self._real, self._tape, self._resets = real, tape, resets
 
     def skip(self, stamps: Floats) -> None:
         self.timeline.write(stamps)
@@ -94,6 +93,6 @@ class _Taped(Frontend):
         self._real.owed += 1
 
     def read(self, start: int, stop: int) -> Stretch:
-        key = self._real.recording, self.resets, start, stop
+        key = self._real.recording, self._resets, start, stop
         stretch = self._tape.get(key) or self._tape.put(key, self._real.read(start, stop))
         return stretch._replace(signal=self._mixed(stretch.signal))

@@ -1,6 +1,6 @@
 """Labelled trials, cut by the same code that cuts them live."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,18 @@ from bci_stream.engine.mending import Mending
 from bci_stream.engine.schedule import Cue, Outcome, Schedule
 from bci_stream.options import HANDS, Pair
 from bci_stream.sources.recording import Recording
+
+FASTEST_KEPT_RATE = 256.0
+WORKING_RATE = 250.0  # for faster sources
+LONG_SECONDS = 1800.0  # of EEG, beyond which the checks that decide nothing save time
+
+
+def working_rate(source_rate: float) -> float:
+    return source_rate if source_rate <= FASTEST_KEPT_RATE else WORKING_RATE
+
+
+def are_long(recordings: Sequence[Recording]) -> bool:
+    return sum(len(each.lazy_stamps) / each.rate for each in recordings) > LONG_SECONDS
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,5 +91,5 @@ class Summary(Part):
     recommended_pair: Pair | None = None  # another than the model's, if it is clearly better
     pair_advice: str = ""
     pattern: Pattern | None = None
-    uncalibrated_accuracy: float | None = None  # of the population model, on the same trials
+    uncalibrated_accuracy: float | None = None  # of the population model, on the trials that `gain` names
     gain: str = ""  # what the trials added over that, and whether more would help, in plain words

@@ -63,6 +63,14 @@ class Guard:
         self._faults.write(faults)
         return held
 
+    @property
+    def count(self) -> int:
+        return self._faults.count
+
+    def note(self, faults: Ints) -> None:
+        """Take the next samples' `faults` from another guard."""
+        self._faults.write(faults)
+
     def faults(self, start: int, stop: int) -> Ints:
         """(samples, channels): 0, or why the sample was held."""
         return self._faults.read(max(start, self._faults.oldest), stop)
@@ -70,8 +78,12 @@ class Guard:
     def railed(self, start: int, stop: int) -> Bools:
         """Which channels clipped in about a second of the latest samples, or were stuck at a rail."""
         raw = self._raw.read(start, stop)
-        low, high = raw.min(axis=0), raw.max(axis=0)
-        clipped = ((raw == low) | (raw == high)).sum(axis=0) > CLIPPED_SHARE * len(raw)
+        rows = np.ascontiguousarray(raw.T)  # NumPy reduces along rows far more quickly
+        low, high = rows.min(axis=1), rows.max(axis=1)
+        at_ends = (rows == low[:, None]) | (rows == high[:, None])
+        if np.count_nonzero(at_ends) <= CLIPPED_SHARE * len(raw):
+            return np.zeros(len(rows), bool)
+        clipped = at_ends.sum(axis=1) > CLIPPED_SHARE * len(raw)
         faults = self.faults(start, stop)
         if (stuck := clipped & faults.any(axis=0)).any():
             # A stuck channel is at a rail if no working one reaches further from zero.

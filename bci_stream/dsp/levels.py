@@ -6,6 +6,7 @@ its own usual level and with the other channels, so no montage or model is neede
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Levels(NamedTuple):
     nearest: Floats  # (channels,): each one's distance from the very nearest; NaN if unknown
 
     @classmethod
+    @cache
     def unknown(cls, channels: int) -> "Levels":
         """The highest that can count as usual, so that a lasting fault stays one."""
         shape = np.array(LASTING_LIMITS)[:, None] / _limits(channels) * np.ones(channels)
@@ -44,8 +46,8 @@ class Levels(NamedTuple):
         highest = cls.unknown(channels)
         if not past:
             return highest
-        shape = median(np.stack([each.shape for each in past], axis=-1))
-        overall = median(np.stack([each.overall for each in past][-OVERALL_BLOCKS:], axis=-1))
+        shape = median(np.array([each.shape for each in past]).transpose(1, 2, 0))
+        overall = median(np.array([each.overall for each in past][-OVERALL_BLOCKS:]).T)
         return cls(np.minimum(shape, highest.shape), overall, highest.nearest)
 
     def measure(self, band: Floats, alive: Ints) -> "Levels":
@@ -84,5 +86,6 @@ class Levels(NamedTuple):
         return self.nearest < np.sort(self.nearest[good])[3 * len(good) // 4] / BRIDGED_RATIO
 
 
+@cache
 def _limits(channels: int) -> Floats:
     return np.array(LIMITS if channels >= MANY_CHANNELS else FEW_LIMITS)[:, None]

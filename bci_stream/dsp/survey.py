@@ -1,13 +1,13 @@
 """The judgement of a whole recording, or of a few seconds of a stream."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.faults import Fault
-from bci_stream.dsp.watch import SLICE_SECONDS, Watch
+from bci_stream.dsp.watch import SLICE_SECONDS, Verdict, Watch
 
 FASTEST_RATE = 256.0  # a faster source is judged at this rate
 
@@ -25,15 +25,18 @@ class Survey:
         self.no_brain = Counter[str]()  # seconds, by what the signal held in place of EEG
         self._faults = np.zeros((channels, len(Fault)))
 
-    def add(self, samples: Floats | Iterator[Floats], picks: Sequence[int | None], rate: float) -> None:
-        """Judge the picked channels of one unbroken recording: (samples, source channels), or its chunks."""
+    def add(self, samples: Floats, picks: Sequence[int | None], rate: float) -> None:
+        """Judge the picked channels of one unbroken recording, of shape (samples, source channels)."""
         watch, size = watch_for(picks, rate), int(SLICE_SECONDS * rate)
-        chunks = samples if isinstance(samples, Iterator) else [samples]
-        for part in (chunk[start : start + size] for chunk in chunks for start in range(0, len(chunk), size)):
-            for verdict in watch.write(np.ascontiguousarray(part, np.float64))[1]:
-                self.seconds += 1
-                self._faults[np.arange(len(picks)), verdict.faults] += 1
-                self.no_brain.update(filter(None, [verdict.no_brain]))
+        for start in range(0, len(samples), size):
+            self.count(watch.write(np.ascontiguousarray(samples[start : start + size], np.float64))[1])
+
+    def count(self, verdicts: Iterable[Verdict]) -> None:
+        """Add seconds that have been judged."""
+        for verdict in verdicts:
+            self.seconds += 1
+            self._faults[np.arange(len(self._faults)), verdict.faults] += 1
+            self.no_brain.update(filter(None, [verdict.no_brain]))
 
     def brainless(self) -> str | None:
         """What the signal held in place of EEG, if it did so for half of the time or more."""

@@ -55,10 +55,19 @@ class _Usual(NamedTuple):
     verdict: Verdict  # on that block
 
 
+class Digest(NamedTuple):
+    """What a `Watch` made of some samples. Another on the same channels and rates takes it instead."""
+
+    held: Floats  # as `write` returns them
+    faults: Ints  # (source samples, channels): 0, or why the sample was held
+    blocks: list[_Usual]
+
+
 class Watch:
     """Picks channels, brings them to `rate`, and judges any stretch of their last `seconds`.
 
     Samples are numbered at `rate`. A *block* is a second of them. A pick of None is an absent channel.
+    With `sparing`, the brain is looked for only once in `brain.SECONDS`, or when the signal is disturbed.
     """
 
     def __init__(
@@ -68,9 +77,11 @@ class Watch:
         rate: float,
         seconds: float = 1.0,
         needs_brain: bool = True,
+        sparing: bool = False,
     ) -> None:
         channels, seconds = len(picks), seconds + SLICE_SECONDS + 1
         self.rate, self.block, self._needs_brain = rate, round(rate), needs_brain
+        self._sparing = sparing
         self.resampler = Resampler(source_rate, rate, channels)
         self.humming = np.zeros(channels, bool)  # in the last block, whether or not the others hum too
         self._swamped = self.humming
@@ -89,15 +100,27 @@ class Watch:
     def count(self) -> int:
         return self._band.count
 
-    def write(self, samples: Floats) -> tuple[Floats, list[Verdict]]:
-        """Take float64 (samples, source channels).
+    def write(self, samples: Floats | Digest) -> tuple[Floats, list[Verdict]]:
+        """Take float64 (samples, source channels), or else always their digests.
 
         Returns the picked channels at `rate`, safe to filter, and the verdict on each block that they end.
         """
+        if isinstance(samples, Digest):
+            self._guard.note(samples.faults)
+            self._band.write(self._filter(samples.held)[:, 0])
+            self._usual.extend(samples.blocks)
+            self._blocks += len(samples.blocks)
+            return samples.held, [block.verdict for block in samples.blocks]
         held = self.resampler(self._guard(samples))
         self._wide.write(held)
         self._band.write(self._filter(held)[:, 0])
         return held, [self._learn() for _ in range(self.count // self.block - self._blocks)]
+
+    def digest(self, samples: Floats) -> Digest:
+        """`write` some samples, and return all that was made of them. It is valid until the next."""
+        start, (held, verdicts) = self._guard.count, self.write(samples)
+        blocks = list(self._usual)[len(self._usual) - len(verdicts) :]
+        return Digest(held, self._guard.faults(start, self._guard.count), blocks)
 
     def judge(self, start: int, stop: int) -> Verdict:
         usual = self._usual[stop // self.block - self._blocks - 1]
@@ -164,8 +187,10 @@ class Watch:
         if verdict.disturbed:  # a burst of noise would hide the brain for as long as it is in view
             passing = self._disturbed_blocks <= BURST_BLOCKS < self._blocks and not verdict.no_brain
             self._hidden_until = stop + brain.SECONDS * self.block if passing else 0
+        is_due = self._blocks % brain.SECONDS == 1
         seek = self._needs_brain and stop >= self._hidden_until
-        if not len(good) or not self._blocks or not (seek or self._blocks % brain.SECONDS == 1):
+        seek = seek and (is_due or verdict.disturbed or not self._sparing)
+        if not len(good) or not self._blocks or not (seek or is_due):
             return verdict.no_brain
         spectrum = Spectrum(self._wide.read(max(stop - brain.SECONDS * self.block, 0), stop), self.rate)
         hum = spectrum.hum()

@@ -12,6 +12,7 @@ from bci_stream.engine.coverage import Coverage
 from bci_stream.engine.frontend import Frontend
 from bci_stream.engine.mending import Mending
 from bci_stream.sources.recording import Recording
+from bci_stream.sources.timeline import Timeline
 
 
 def columns_of(channels: Sequence[str], names: Sequence[str]) -> list[int]:
@@ -28,8 +29,8 @@ def feed(
     outside the `columns`, and is valid only until the next.
     """
     samples, columns = recording.lazy_samples.part(slice(stop)), sorted(columns)
-    size, wide = size or _slice_size(recording), None
-    for rows in samples.blocks(size):
+    size, wide = size or int(SLICE_SECONDS * recording.rate), None
+    for rows in samples.blocks(size, logs=bool(columns)):
         values, stamps = samples.read(rows, columns), recording.lazy_stamps[rows]
         for start in range(0, len(values), size):
             part = values[start : start + size]
@@ -38,25 +39,24 @@ def feed(
             yield wide, stamps[start : start + size]
 
 
-def stamp_chunks(recording: Recording) -> Iterator[Floats]:
-    """The stamps that `feed` gives by default, for which no sample is read."""
-    stamps, size = recording.lazy_stamps, _slice_size(recording)
-    return (stamps[start : start + size] for start in range(0, len(stamps), size))
+def source_slices(recording: Recording, columns: Iterable[int] = ()) -> Iterator[tuple[Floats, Floats, bool]]:
+    """The samples and stamps of each slice that an engine would cut, as in `feed`, and whether it is new.
+
+    A slice is new if it is the first, or if the clock stepped back just before it.
+    """
+    timeline = Timeline(recording.rate, 1)
+    for samples, stamps in feed(recording, columns):
+        for part, clock_reset in slices(stamps, timeline):
+            yield samples[part], stamps[part], clock_reset or not timeline.count
+            timeline.write(stamps[part][-1:])
 
 
 def through_frontend(
     recording: Recording, signal: Signal, mending: Mending
 ) -> Iterator[tuple[Frontend, bool]]:
-    """A frontend after each slice of a named recording, and whether it is new, as after a clock's reset."""
-    frontend = Frontend(signal, recording.channels, recording.rate, mending)
-    for samples, stamps in feed(recording, columns_of(signal.channels, recording.channels)):
-        for part, clock_reset in slices(stamps, frontend.timeline):
-            if clock_reset:
-                frontend = Frontend(signal, recording.channels, recording.rate, mending)
-            is_new = not frontend.timeline.count
-            frontend.write(samples[part], stamps[part])
-            yield frontend, is_new
-
-
-def _slice_size(recording: Recording) -> int:
-    return int(SLICE_SECONDS * recording.rate)
+    """A frontend after each slice of a named recording, and whether it is a new one."""
+    for samples, stamps, is_new in source_slices(recording, columns_of(signal.channels, recording.channels)):
+        if is_new:
+            frontend = Frontend(signal, recording.channels, recording.rate, mending)
+        frontend.write(samples, stamps)
+        yield frontend, is_new

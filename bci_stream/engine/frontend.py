@@ -13,7 +13,7 @@ from bci_stream.dsp.faults import Fault
 from bci_stream.dsp.filters import FilterBank
 from bci_stream.dsp.rebuild import Filler
 from bci_stream.dsp.ring import Ring
-from bci_stream.dsp.watch import SLICE_SECONDS, Verdict, Watch
+from bci_stream.dsp.watch import SLICE_SECONDS, Digest, Verdict, Watch
 from bci_stream.engine.coverage import Coverage
 from bci_stream.engine.mending import Mending
 from bci_stream.errors import InputError
@@ -71,8 +71,8 @@ class Frontend:
         self._covariances = deque([first], maxlen=math.ceil(seconds) + 2)  # after each of the last blocks
         self._blocks = 0
 
-    def write(self, samples: Floats, stamps: Floats) -> None:
-        """Take contiguous float64 (samples, source channels)."""
+    def write(self, samples: Floats | Digest, stamps: Floats) -> None:
+        """Take contiguous float64 (samples, source channels), or their digest."""
         self.timeline.write(stamps)
         held, verdicts = self.watch.write(samples)
         self.filtered.write(self._filters(held))

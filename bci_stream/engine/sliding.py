@@ -1,6 +1,6 @@
 """Sliding windows over one source, cut by the same code for calibration and live."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,10 +55,14 @@ class Slider:
             if clock_reset:
                 self._begin()
             self._frontend.write(np.ascontiguousarray(values[part], np.float64), times[part])
-            while (stop := self._number * self.step) <= self._frontend.filtered.count:
-                update = self._number % self._looks == 0
-                self._number += self._stride
-                yield self._read(stop, update)
+            yield from self._due()
+
+    def follow(self, frontends: Iterable[tuple[Frontend, bool]]) -> Iterator[Window]:
+        """The windows of a recording that is written elsewhere, as by `through_frontend`."""
+        for frontend, is_new in frontends:
+            if is_new:
+                self._frontend, self._number = frontend, self._stride
+            yield from self._due()
 
     @property
     def samples_wanted(self) -> int:
@@ -69,6 +73,12 @@ class Slider:
     def _begin(self) -> None:
         self._frontend = Frontend(self._signal, self._names, self._rate, self._mending)
         self._number = self._stride
+
+    def _due(self) -> Iterator[Window]:
+        while (stop := self._number * self.step) <= self._frontend.filtered.count:
+            update = self._number % self._looks == 0
+            self._number += self._stride
+            yield self._read(stop, update)
 
     def _read(self, stop: int, update: bool) -> Window:
         frontend, start, time = self._frontend, stop - self._signal.shape[2], self._frontend.stamp(stop - 1)

@@ -59,7 +59,7 @@ class Replay:
     def _play(self, began: float) -> bool:
         recording = self._recording
         markers = deque((began + time / self._speed, value) for time, value in recording.markers)
-        for rows in recording.lazy_samples.blocks():
+        for rows in recording.lazy_samples.blocks(logs=False):
             samples, stamps = recording.lazy_samples[rows], began + recording.lazy_stamps[rows] / self._speed
             due, sent = np.maximum.accumulate(stamps), 0
             while sent < len(stamps):

@@ -58,9 +58,9 @@ class Lines:
         blocks = []
         for block, (numbers, texts) in zip(self._blocks, self.blocks(), strict=True):
             if numbers[0] < number or not unwanted.isdisjoint(texts):
-                lines = map(Line, numbers, texts)
+                later = (each for each in map(Line, numbers, texts) if each.number >= number)
                 block = self._kept(
-                    [each for each in lines if each.number >= number + (each.text in unwanted)]
+                    [each for each in later if each.number == number or each.text not in unwanted]
                 )
             blocks.append(block)
         self._set(blocks)

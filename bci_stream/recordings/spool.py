@@ -6,8 +6,10 @@ import threading
 import weakref
 from collections.abc import Iterable
 from io import FileIO
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
@@ -38,6 +40,10 @@ class Spool:
         self.size += len(data)
         return position
 
+    def keep(self, array: NDArray[Any]) -> "SpooledArray":
+        position = self.add(array.tobytes()) if array.any() else None
+        return SpooledArray(self, position, array.shape, array.dtype)
+
     def read(self, position: int, size: int) -> bytes:
         stop, held = min(position + size, self.size), len(self._held)
         data = bytes(self._held[position:stop])
@@ -64,6 +70,19 @@ class Spool:
                 f"A long recording needs a temporary file, which cannot be written: {error.strerror}. "
                 "Free some space, or set TMPDIR to a folder that has room."
             ) from error
+
+
+class SpooledArray(NamedTuple):
+    spool: Spool
+    position: int | None  # None for zeros, which take no room
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def read(self) -> NDArray[Any]:
+        array = np.zeros(self.shape, self.dtype)
+        if self.position is not None:
+            array.reshape(-1)[:] = np.frombuffer(self.spool.read(self.position, array.nbytes), self.dtype)
+        return array
 
 
 def spooled(blocks: Iterable[Floats], name: str) -> Samples:

@@ -107,10 +107,10 @@ class Samples(Lazy):
             return np.empty((max(stop - start, 0), len(columns)))
         return self._fetch(start, stop, np.asarray(columns))
 
-    def blocks(self, multiple: int = 1) -> Iterator[slice]:
+    def blocks(self, multiple: int = 1, logs: bool = True) -> Iterator[slice]:
         report = logged()
         for rows in super().blocks(multiple):
-            if self.name:
+            if logs and self.name:
                 report(f"Reading {self.name}", rows.start / len(self))
             yield rows
 

@@ -9,8 +9,8 @@ from pydantic import ValidationError
 
 from bci_stream.analysis.connectivity.segments import cut_segments, live_channels
 from bci_stream.calibration.methods.search import blocks
-from bci_stream.calibration.prepare import FASTEST_KEPT_RATE, WORKING_RATE
 from bci_stream.calibration.recipe_file import cause_of
+from bci_stream.calibration.trials import FASTEST_KEPT_RATE, WORKING_RATE
 from bci_stream.decoding.signal import Reference, Signal
 from bci_stream.dsp.arrays import Bools, Floats, Ints
 from bci_stream.engine.frontend import check_source

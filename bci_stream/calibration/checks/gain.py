@@ -1,42 +1,46 @@
 """What a person's trials added over no calibration, and whether more of them would help."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import bdtr
 
 from bci_stream.calibration.population_recipe import PopulationRecipe
 from bci_stream.calibration.recipe import Recipe
-from bci_stream.calibration.trials import Trials
+from bci_stream.calibration.trials import Trials, are_long
 from bci_stream.calibration.validation import PLENTY_OF_TRIALS, SIGNIFICANCE, confusion, split
 from bci_stream.decoding.default.population import CannotServe, load_population
 from bci_stream.decoding.summary import Summary
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.limits import MAX_WINDOW_SECONDS
 from bci_stream.options import HANDS
 
 CEILING = 0.95  # an accuracy that leaves little to add
+OPENING_TRIALS = 40  # of long recordings, that are decoded again without calibration
 
 
 def with_gain(summary: Summary, recipe: Recipe, trials: Trials, scores: Floats) -> Summary:
     """The summary with both answers. `scores` are the trials' own from cross-validation."""
     accuracy, added = None, ""
     if trials.pair == HANDS:
-        uncalibrated = _uncalibrated(recipe, trials)
+        some = _opening(trials) if are_long(trials.recordings) and len(trials) > OPENING_TRIALS else trials
+        uncalibrated = _uncalibrated(recipe, trials, some)
         if isinstance(uncalibrated, str):
             added = uncalibrated
         else:
-            accuracy, added = (
-                _accuracy(uncalibrated, trials.labels),
-                compare(scores, uncalibrated, trials.labels),
-            )
+            which = "these trials" if some is trials else f"the first {len(some)} trials"
+            added = compare(scores[: len(some)], uncalibrated, some.labels, which)
+            accuracy = _accuracy(uncalibrated, some.labels)
     halved = _with_half(recipe, trials, summary.folds)
     more = "" if halved is None else outlook(scores, halved, trials.labels)
     return summary.model_copy(update={"uncalibrated_accuracy": accuracy, "gain": f"{added} {more}".strip()})
 
 
-def compare(scores: Floats, uncalibrated: Floats, labels: Ints) -> str:
+def compare(scores: Floats, uncalibrated: Floats, labels: Ints, which: str = "these trials") -> str:
     """The difference in words, judged by a sign test on the trials that only one of them gets right."""
     own, shared = (each * (2 * labels - 1) > 0 for each in (scores, uncalibrated))
     won, lost = int((own & ~shared).sum()), int((shared & ~own).sum())
-    opening = f"With no calibration, {shared.mean():.1%} of these trials are decided correctly"
+    opening = f"With no calibration, {shared.mean():.1%} of {which} are decided correctly"
     if won == lost:
         return f"{opening}, so calibrating added nothing."
     change = f"{'added' if won > lost else 'lost'} {100 * abs(won - lost) / len(labels):.1f} points"
@@ -60,8 +64,18 @@ def outlook(scores: Floats, halved: Floats, labels: Ints) -> str:
     return "More trials are unlikely to help much: half of these predict about as well."
 
 
-def _uncalibrated(recipe: Recipe, trials: Trials) -> Floats | str:
-    """The population model's scores as the live engine would give them, or why there are none."""
+def _opening(trials: Trials) -> Trials:
+    """The first trials, with the recording of the last of them ended soon after it."""
+    runs, times, labels = (each[:OPENING_TRIALS] for each in (trials.runs, trials.times, trials.labels))
+    last = trials.recordings[runs[-1]]
+    rows = slice(int(last.lazy_stamps.reaching(times[-1] + MAX_WINDOW_SECONDS)))
+    last = last.changed(samples=last.lazy_samples.part(rows), stamps=last.lazy_stamps.part(rows, 0.0))
+    recordings = (*trials.recordings[: runs[-1]], last)
+    return replace(trials, recordings=recordings, runs=runs, times=times, labels=labels)
+
+
+def _uncalibrated(recipe: Recipe, trials: Trials, some: Trials) -> Floats | str:
+    """The population model's live scores for `some` of the trials, or why there are none."""
     population = (isinstance(recipe, PopulationRecipe) and recipe.population_file) or load_population()
     if any(map(population.includes, trials.recordings)):
         return "The population model was trained on these recordings, so what they add cannot be measured."
@@ -69,7 +83,7 @@ def _uncalibrated(recipe: Recipe, trials: Trials) -> Floats | str:
         model = population.model_for(trials.signal.channels)
     except CannotServe:
         return "The population model cannot serve these channels, so they need a calibration."
-    return trials.with_signal(model.signal).replay(model.decoder.start(model.signal))
+    return some.with_signal(model.signal).replay(model.decoder.start(model.signal))
 
 
 def _with_half(recipe: Recipe, trials: Trials, folds: int) -> Floats | None:

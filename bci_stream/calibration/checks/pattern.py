@@ -5,16 +5,19 @@ covariance of each channel's log power with the score. It needs nothing of a dec
 reaches the channels that the decoder does not read.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from bci_stream.calibration.trials import Trials
+from bci_stream.decoding.signal import Signal
 from bci_stream.decoding.summary import Pattern
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.engine.mending import Mending
+from bci_stream.dsp.filters import FilterBank
+from bci_stream.dsp.guard import Guard
+from bci_stream.dsp.resample import Resampler
+from bci_stream.engine.coverage import Coverage
 from bci_stream.sources.montage import is_electrode
 
+LEAD_IN_SECONDS = 1.0  # for the filters to settle
 FEWEST_TO_AVERAGE = 8  # with fewer channels, an average reference would smear each over the others
 UNUSUAL_POWER = 10.0  # a channel with this many times more or less than the median one has a bad contact
 OUTLIER_DEVIATIONS = 4.5  # median absolute deviations, which is about three standard deviations
@@ -46,6 +49,32 @@ def forward_pattern(features: Floats, scores: Floats, groups: Ints) -> Floats:
     return 2 * covariances[:-1] / (np.sqrt(covariances[-1]) or 1.0)
 
 
+def _unmended_epochs(trials: Trials, signal: Signal) -> Floats:
+    """(trials, channels, samples) of one band. Each is read and filtered alone, after a short lead-in.
+
+    As in `Trials.epochs`, a window that reaches outside its recording is all zeros.
+    """
+    epochs = np.zeros((len(trials), *signal.shape[1:]), np.float32)
+    for run in np.unique(trials.runs):
+        recording, here = trials.recordings[run], np.flatnonzero(trials.runs == run)
+        rate, picks = recording.rate, Coverage(signal.channels).find(recording.channels)
+        columns = [pick or 0 for pick in picks]
+        places = [None if pick is None else place for place, pick in enumerate(picks)]
+        for index, cue in zip(here, recording.lazy_stamps.reaching(trials.times[here]).tolist(), strict=True):
+            first = max(cue + round((signal.window[0] - LEAD_IN_SECONDS) * rate), 0)
+            resampler = Resampler(rate, signal.rate, len(picks))
+            start = resampler.output_at(cue - first) + signal.first_sample
+            stop = first + resampler.source_of(start + signal.shape[2] - 1) + 1
+            if stop <= len(recording.lazy_stamps):
+                raw = np.ascontiguousarray(recording.lazy_samples.read(slice(first, stop), columns), float)
+                bank = FilterBank(signal.bands, signal.rate, signal.order, len(picks))
+                guard, size = Guard(places, rate, len(raw)), int(rate)
+                held = [resampler(guard(raw[at : at + size])) for at in range(0, len(raw), size)]
+                filtered = bank(np.concatenate(held))
+                epochs[index] = filtered[start : start + signal.shape[2], 0].T
+    return epochs
+
+
 def _powers(trials: Trials, band: tuple[float, float]) -> tuple[tuple[str, ...], Floats]:
     """The decoded channels and every other working electrode, with their (trials, channels) power."""
     own, recordings = trials.signal.channels, trials.recordings
@@ -57,8 +86,7 @@ def _powers(trials: Trials, band: tuple[float, float]) -> tuple[tuple[str, ...],
         and all(each.channels.count(name) == 1 and name not in each.left_out for each in recordings)
     ]
     wide = trials.signal.changed(channels=(*own, *others), bands=(band,), reference="none", cleaning=None)
-    unmended = Mending(strict=True, any_signal=True)  # a rebuilt channel would only repeat its neighbours
-    epochs = replace(trials, signal=wide, mending=unmended).epochs[:, 0]
+    epochs = _unmended_epochs(trials, wide)  # a rebuilt channel would only repeat its neighbours
     levels = np.median([epoch.var(axis=-1, dtype=float) for epoch in epochs], axis=0)
     typical = np.median(levels[: len(own)])
     usual = (levels < typical * UNUSUAL_POWER) & (levels > typical / UNUSUAL_POWER)
