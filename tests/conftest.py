@@ -37,3 +37,20 @@ def simulated_model():
 def simulated_model_file(simulated_model, tmp_path_factory):
     simulated_model.save(path := tmp_path_factory.mktemp("model") / "simulated.bci")
     return path
+
+
+@pytest.fixture
+def in_blocks(monkeypatch):
+    """Call it with a size to have every file read as a long one is, in blocks of so many values or bytes."""
+
+    def shrink(size):
+        monkeypatch.setattr("bci_stream.sources.lazy.SHORT_VALUES", 0)
+        for name in (
+            "sources.lazy.BLOCK_VALUES",
+            "recordings.spool.BYTES_IN_MEMORY",
+            "recordings.text.BLOCK_BYTES",
+            "recordings.lines.BLOCK_CHARACTERS",
+        ):
+            monkeypatch.setattr(f"bci_stream.{name}", size)
+
+    return shrink

@@ -45,7 +45,10 @@ def source_slices(recording: Recording, columns: Iterable[int] = ()) -> Iterator
     A slice is new if it is the first, or if the clock stepped back just before it.
     """
     timeline = Timeline(recording.rate, 1)
-    for samples, stamps in feed(recording, columns):
+    for number, (samples, stamps) in enumerate(feed(recording, columns)):
+        if recording.lazy_stamps.is_even:
+            yield samples, stamps, not number
+            continue
         for part, clock_reset in slices(stamps, timeline):
             yield samples[part], stamps[part], clock_reset or not timeline.count
             timeline.write(stamps[part][-1:])

@@ -1,8 +1,5 @@
 """Channels and cues as other programs lay them out in files."""
 
-import struct
-
-import h5py
 import mne
 import numpy as np
 import pytest
@@ -155,40 +152,7 @@ def test_a_brainvision_marker_at_position_0_is_kept_and_is_no_sign_of_a_cut(tmp_
 
 
 def test_an_eeglab_file_in_matlabs_7_3_format_opens(tmp_path):
-    def put(group, name, value):
-        is_text = isinstance(value, str)
-        data = group.create_dataset(
-            name, data=np.array([[*map(ord, value)]], "u2").T if is_text else np.atleast_2d(value)
-        )
-        data.attrs["MATLAB_class"] = np.bytes_("char" if is_text else "double")
-        return data.ref
-
-    def put_records(name, **fields):
-        (group := eeg.create_group(name)).attrs["MATLAB_class"] = np.bytes_("struct")
-        for field, items in fields.items():
-            places = [[put(pool, f"{name}{field}{number}", item)] for number, item in enumerate(items)]
-            group.create_dataset(field, data=places, dtype=h5py.ref_dtype)
-
-    with h5py.File(path := tmp_path / "a.set", "w", userblock_size=512) as file:
-        pool, eeg = file.create_group("#refs#"), file.create_group("EEG")
-        eeg.attrs["MATLAB_class"] = np.bytes_("struct")
-        for name, value in {
-            "data": SESSION.samples,
-            "nbchan": 3.0,
-            "pnts": 500.0,
-            "trials": 1.0,
-            "srate": 125.0,
-            "xmin": 0.0,
-        }.items():
-            put(eeg, name, value)
-        put_records("chanlocs", labels=SESSION.channels)
-        put_records(
-            "event",
-            type=[str(code) for _, code in SESSION.cues],
-            latency=[row + 1.0 for row, _ in SESSION.cues],
-        )
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + struct.pack("<H", 0x200) + b"IM")
+    path = writers.eeglab_7_3(tmp_path / "a.set", SESSION)
     recording = read_recording(path)
     np.testing.assert_allclose(recording.samples, SESSION.samples, atol=1e-4)
     assert (list(recording.channels), values(recording)) == (SESSION.channels, ["769", "770", "770", "769"])

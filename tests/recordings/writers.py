@@ -3,6 +3,7 @@
 import struct
 from dataclasses import dataclass
 
+import h5py
 import mne
 import numpy as np
 from scipy.io import savemat
@@ -117,6 +118,46 @@ def eeglab(path, session, fdt=False, trials=1):
         "event": np.array(events, [("type", object), ("latency", object)]),
     }
     savemat(path, {"EEG": fields}, appendmat=False)
+    return path
+
+
+def eeglab_7_3(path, session):
+    """In MATLAB's 7.3 format, which is HDF5."""
+
+    def put(group, name, value):
+        is_text = isinstance(value, str)
+        data = group.create_dataset(
+            name, data=np.array([[*map(ord, value)]], "u2").T if is_text else np.atleast_2d(value)
+        )
+        data.attrs["MATLAB_class"] = np.bytes_("char" if is_text else "double")
+        return data.ref
+
+    def put_records(name, **fields):
+        (group := eeg.create_group(name)).attrs["MATLAB_class"] = np.bytes_("struct")
+        for field, items in fields.items():
+            places = [[put(pool, f"{name}{field}{number}", item)] for number, item in enumerate(items)]
+            group.create_dataset(field, data=places, dtype=h5py.ref_dtype)
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        pool, eeg = file.create_group("#refs#"), file.create_group("EEG")
+        eeg.attrs["MATLAB_class"] = np.bytes_("struct")
+        for name, value in {
+            "data": session.samples,
+            "nbchan": float(len(session.channels)),
+            "pnts": float(len(session.samples)),
+            "trials": 1.0,
+            "srate": float(session.rate),
+            "xmin": 0.0,
+        }.items():
+            put(eeg, name, value)
+        put_records("chanlocs", labels=session.channels)
+        put_records(
+            "event",
+            type=[str(code) for _, code in session.cues],
+            latency=[row + 1.0 for row, _ in session.cues],
+        )
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + struct.pack("<H", 0x200) + b"IM")
     return path
 
 
