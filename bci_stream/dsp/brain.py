@@ -25,8 +25,8 @@ REPEATS = 0.8  # the autocorrelation after about a second; 0.55
 SAME_SHARE = 0.999  # of the power in one source that all channels share
 # The brain is gone when a value falls under the first limit, and back when it passes the second.
 # Noise gives about 1.
-COLOURED = (1.3, 1.8)  # the strongest band's mean power over the weakest's; muscle brings EEG to 1.4
-FEW_COLOURED = (1.6, 2.2)  # among few channels it varies more by chance
+COLOURED = (1.6, 2.2)  # the strongest band's mean power over the weakest's
+VARIED = (2.5, 3.5)  # how the channels' pattern differs between slow and fast frequencies
 RHYTHMIC = (1.8, 2.5)  # the level of mu or beta, over the mean of the bands around them
 CORRELATED = (2.5, 4.5)  # 5.8
 STRUCTURED = (1.6, 2.2)  # 2.4
@@ -76,8 +76,8 @@ def why_no_brain(spectrum: Spectrum, channels: Ints, doubted: bool) -> str | Non
     shape = (power / (median(power[:, eeg])[:, None] + _TINY)).T
     edges = np.minimum(WHITE_EDGES, spectrum.rate / 2)
     levels = [shape[spectrum.band(*band)].mean() for band in pairwise(edges)]
-    few = len(channels) < FEWEST_FOR_STRUCTURE
-    if max(levels) < (FEW_COLOURED if few else COLOURED)[doubted] * min(levels):
+    # Muscle can flatten the spectrum of real EEG, but it does not come from where the slow waves do.
+    if max(levels) < COLOURED[doubted] * min(levels) and _variety(spectrum, values) < VARIED[doubted]:
         return "it is white noise"
     if len(channels) < 2:
         return None
@@ -88,7 +88,7 @@ def why_no_brain(spectrum: Spectrum, channels: Ints, doubted: bool) -> str | Non
     theta, mu, beta, fast = (median(shape[spectrum.band(*band)].ravel()) for band in pairwise(RHYTHM_EDGES))
     if max(mu, beta) > RHYTHMIC[doubted] * (theta + fast) / 2:
         return None  # a rhythm settles it, for bipolar or distant channels may well be unrelated
-    if few:
+    if len(channels) < FEWEST_FOR_STRUCTURE:
         unrelated = _sphericity(spread, freedom, len(spread) * (len(spread) - 1) / 2) < CORRELATED[doubted]
     else:
         unrelated = _structure(correlations, freedom) < STRUCTURED[doubted]
@@ -103,6 +103,17 @@ def _repetition(spectrum: Spectrum, values: NDArray[np.complex128]) -> float:
     lagged, lags = np.fft.irfft(mean), np.arange(round(0.7 * spectrum.rate), round(1.4 * spectrum.rate))
     overlap = np.maximum(1 - 1.15 * lags / spectrum.length, 0.5)  # of the window with itself
     return float(np.abs(lagged[lags] / overlap).max() / (lagged[0] + _TINY))
+
+
+def _variety(spectrum: Spectrum, values: NDArray[np.complex128]) -> float:
+    """How far the channels' covariance under 13 Hz differs in shape from that above."""
+    covariances, counts = [], []
+    for band in (spectrum.band(WHITE_EDGES[0], WHITE_EDGES[1]), spectrum.band(*WHITE_EDGES[1::2])):
+        even = values[:, band] / (np.linalg.norm(values[:, band], axis=0) + _TINY)
+        covariances.append((even @ even.conj().T).real / even.shape[1] + 1e-9 * np.eye(len(even)))
+        counts.append(1.6 * even.shape[1])
+    spread, size = np.linalg.eigvals(np.linalg.solve(*covariances)).real, len(values)
+    return _sphericity(spread, np.prod(counts) / sum(counts), max((size + 2) * (size - 1) / 2, 1))
 
 
 def _correlations(values: NDArray[np.complex128]) -> tuple[Floats, float]:

@@ -25,6 +25,7 @@ def pink(white):
 NO_BRAIN = {
     "white": lambda white, phases: white,
     "white through the reference": lambda white, phases: white + 3 * white[::-1, :1],
+    "white, mixed": lambda white, phases: white @ (np.eye(len(phases)) + np.cos(np.outer(phases, phases))),
     "pink": lambda white, phases: pink(white),
     "drift": lambda white, phases: white.cumsum(axis=0) + white + 1e4 * phases,
     "mains": lambda white, phases: np.sin(50.02 * TURNS + phases),
@@ -59,7 +60,7 @@ def test_the_simulated_person_passes(picks):
 
 @pytest.mark.parametrize(
     "name",
-    ["physionet/S009R04.edf", "graz/B04_02_raw.fif", "students/P1_01_raw.fif", "students/P4_03_raw.fif"],
+    ["physionet/S024R08.edf", "graz/B04_02_raw.fif", "students/P1_01_raw.fif", "students/P4_03_raw.fif"],
 )
 def test_noisy_and_band_passed_people_pass(data, name):
     recording = read_recording(data / name)
