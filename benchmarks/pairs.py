@@ -1,4 +1,4 @@
-"""The table of rest pairs in docs/accuracy.md.
+"""The figures on rest pairs in docs/research.md.
 
     python benchmarks/pairs.py $BCI_STREAM_DATA
 
