@@ -19,10 +19,10 @@ from bci_stream.options import Decoding, Reading
 from bci_stream.page.server import PageServer
 from bci_stream.service.listener import Listener
 from bci_stream.service.outputs import open_outputs
-from bci_stream.service.self_paced import SelfPacedListener, SteeringListener
 from bci_stream.service.server import Door
 from bci_stream.service.service import Service
 from bci_stream.service.status import SIMULATED
+from bci_stream.service.uncued import SelfPacedListener, SteeringListener
 from bci_stream.sources.recording import Recording
 
 if TYPE_CHECKING:

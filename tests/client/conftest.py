@@ -11,7 +11,7 @@ from bci_stream.cli.running import playing
 from bci_stream.decoding.default.population import population_model
 from bci_stream.lsl.amplifier import SimulatedAmplifier
 from bci_stream.options import Tuning
-from bci_stream.service.self_paced import SelfPacedListener, SteeringListener
+from bci_stream.service.uncued import SelfPacedListener, SteeringListener
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,7 @@ from bci_stream.lsl.replay import Replay
 from bci_stream.options import Serving
 from bci_stream.page.people import People
 from bci_stream.page.sitting import file_id
-from bci_stream.service.self_paced import SteeringListener
+from bci_stream.service.uncued import SteeringListener
 from bci_stream.sources.simulation import simulate
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
