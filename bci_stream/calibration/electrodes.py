@@ -18,6 +18,7 @@ from bci_stream.errors import InputError, about
 from bci_stream.sources.recording import Recording
 
 DEAD_SHARE = 0.4  # a channel that is of no use for this share of the time is left out
+HOPELESS_SHARE = 0.9  # of the time, for even the best channel
 TROUBLING_SHARE = 0.1  # one with a fault for this share is named
 
 
@@ -37,18 +38,19 @@ def check_electrodes(recordings: Sequence[Recording], wanted: Sequence[str], jud
             coverage.find(recording.channels)
         survey.count(judged.verdicts(recording, tuple(wanted), working_rate(recording.rate), sparing))
     brainless, warnings = survey.brainless(), []
-    dead = survey.share(Fault.INVALID if brainless else Fault.NOISY) > DEAD_SHARE
-    if dead.all():
+    bad = survey.share(Fault.INVALID if brainless else Fault.NOISY)
+    dead = bad - bad.min() > DEAD_SHARE * (1 - bad.min())  # when all are bad, only those trials are lost
+    if bad.min() > HOPELESS_SHARE:
         raise InputError("No EEG channel carries a signal: all are flat or NaN. Check the electrodes.")
     if dead.any():
-        listed = "; ".join(f"{wanted[c]} {survey.commonest(c).phrase}" for c in np.flatnonzero(dead))
+        listed = "; ".join(f"{wanted[c]} {survey.commonest(c).phrase}" for c in np.flatnonzero(dead).tolist())
         warnings.append(f"Left out because they are bad for much of the time: {listed}.")
         if lack := coverage.lacks(dead):
             warnings.append(f"The model will be weak, as {lack}. Fix the electrodes and calibrate again.")
     shares = survey.share(Fault.MAINS)
     if listed := "; ".join(
         f"{wanted[c]} {survey.commonest(c, Fault.MAINS).phrase} ({shares[c]:.0%} of the time)"
-        for c in np.flatnonzero(~dead & (shares > TROUBLING_SHARE))
+        for c in np.flatnonzero(~dead & (shares - bad.min() > TROUBLING_SHARE)).tolist()
     ):
         warnings.append(f"Kept, but worth fixing: {listed}.")
     if brainless:

@@ -25,13 +25,14 @@ from bci_stream.decoding.self_paced import (
 )
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Floats, Ints
+from bci_stream.engine.coverage import hand_areas
 from bci_stream.engine.mending import Mending
 from bci_stream.engine.self_paced import SelfPacedEngine
 from bci_stream.engine.self_paced_scoring import Period, periods_of, play_uncued, score_commands
 from bci_stream.engine.sliding import Slider
 from bci_stream.errors import InputError
 from bci_stream.sources.markers import LABELS
-from bci_stream.sources.montage import position, sensorimotor
+from bci_stream.sources.montage import sensorimotor
 from bci_stream.sources.recording import Recording
 
 BANDS = ((8.0, 13.0), (13.0, 20.0), (20.0, 30.0))
@@ -43,7 +44,6 @@ FEWEST_WINDOWS = 8  # of each class
 INNER_FOLDS = 4
 RIDGE = 120.0  # in windows, two a second
 PRIOR_GAINS = (0.3, 0.15)  # of the two scores
-HAND_AREA, HAND_AREA_WIDTH = 0.5, 0.2  # C3 and C4, on the scale of `montage.position`
 
 
 class Example(NamedTuple):
@@ -129,16 +129,6 @@ def _cross_validate(
                 events = play_uncued(engine, recording, int(recording.lazy_stamps.reaching(stop)))
                 scores.append(score_commands(events, periods[run], start, stop))
     return SelfPacedScore.total(scores)
-
-
-def hand_areas(channels: Sequence[str]) -> Floats:
-    """(2, channels) weights: how near each channel is to the left, and to the right, hand area of the cortex.
-
-    A channel whose place is unknown gets 0.
-    """
-    places = np.array([position(name) or (np.inf, 0.0) for name in channels])
-    offsets = places - np.array([[[-HAND_AREA, 0.0]], [[HAND_AREA, 0.0]]])
-    return np.exp(-(offsets**2).sum(axis=-1) / (2 * HAND_AREA_WIDTH**2))
 
 
 def fit(signal: Signal, examples: Sequence[Example]) -> SelfPaced:

@@ -22,7 +22,9 @@ MANY_CHANNELS = 6
 SMALLEST_DISTANCE = 0.02  # of the power: bridged channels must not make the others look noisy
 # In a bad moment, the median channel passes one of these, as a multiple of its usual value.
 MOST_DISTANCE, MOST_POWER, LEAST_POWER, MOST_DISTANCE_FOR_POWER = 12.0, 30.0, 0.01, 7.0
-BRIDGED_RATIO = 200.0  # the upper quartile of the distances from the nearest, over a bridged one's
+# A bridged channel's distance from its nearest lies this far under the upper quartile of the channels'.
+BRIDGED_RATIO = 600.0  # real caps that decode well reach 320
+NEWLY_BRIDGED_RATIO = 30.0  # is enough if it also lies this far under its own usual distance
 _TINY = 1e-200
 
 
@@ -48,7 +50,8 @@ class Levels(NamedTuple):
             return highest
         shape = median(np.array([each.shape for each in past]).transpose(1, 2, 0))
         overall = median(np.array([each.overall for each in past][-OVERALL_BLOCKS:]).T)
-        return cls(np.minimum(shape, highest.shape), overall, highest.nearest)
+        nearest = median(np.array([each.nearest for each in past]).T)
+        return cls(np.minimum(shape, highest.shape), overall, nearest)
 
     def measure(self, band: Floats, alive: Ints) -> "Levels":
         """The levels of (samples, channels). Channels that are not `alive` keep the present ones."""
@@ -81,9 +84,11 @@ class Levels(NamedTuple):
             or power < LEAST_POWER
         )
 
-    def bridged(self, good: Ints) -> Bools:
+    def bridged(self, usual: "Levels", good: Ints) -> Bools:
         """(channels,): which are far nearer to another than the `good` ones are."""
-        return self.nearest < np.sort(self.nearest[good])[3 * len(good) // 4] / BRIDGED_RATIO
+        apart = np.sort(self.nearest[good])[3 * len(good) // 4]
+        newly = self.nearest < np.minimum(apart, usual.nearest) / NEWLY_BRIDGED_RATIO
+        return newly | (self.nearest < apart / BRIDGED_RATIO)
 
 
 @cache

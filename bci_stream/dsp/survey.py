@@ -49,4 +49,4 @@ class Survey:
 
     def commonest(self, channel: int, least: Fault = Fault.NOISY) -> Fault:
         """The channel's commonest fault, among this one and the worse."""
-        return Fault(least + self._faults[channel, least:].argmax())
+        return Fault(least + int(self._faults[channel, least:].argmax()))

@@ -169,7 +169,9 @@ class Watch:
         no_brain = self._listen(stop, verdict, good)
         lasting = self._swamped * np.int8(Fault.MAINS)
         if levels and len(good):
-            lasting[levels.bridged(good)] = Fault.BRIDGED
+            bridged = levels.bridged(before.levels, good)
+            lasting[bridged] = Fault.BRIDGED
+            levels.nearest[bridged] = before.levels.nearest[bridged]  # so that it never becomes usual
         lasting[self._guard.railed(*self.source_span(before.stop, stop))] = Fault.RAILED
         if no_brain:
             self._past.clear()

@@ -14,6 +14,16 @@ LOST_SHARE = 0.5  # of a rebuilt electrode's worth, since its neighbours see the
 SPREAD = 0.5  # the distance over which the head spreads a source
 
 
+def hand_areas(channels: Sequence[str]) -> Floats:
+    """(2, channels) weights: how near each channel is to the left, and to the right, hand area of the cortex.
+
+    A channel whose place is unknown gets 0.
+    """
+    places = np.array([montage.position(name) or (np.inf, 0.0) for name in channels])
+    offsets = places - np.array([[[-HAND_AREA, 0.0]], [[HAND_AREA, 0.0]]])
+    return np.exp(-(offsets**2).sum(axis=-1) / (2 * HAND_AREA_WIDTH**2))
+
+
 class Coverage:
     """Of these channels. Those whose places are unknown count alike."""
 
@@ -22,8 +32,7 @@ class Coverage:
         places = np.array([montage.position(name) or (np.nan, np.nan) for name in channels])
         motor = np.isin(channels, montage.sensorimotor(channels))
         self._sides = {"left": motor & (places[:, 0] < 0), "right": motor & (places[:, 0] > 0)}
-        offsets = ((np.abs(places) - (HAND_AREA, 0)) ** 2).sum(axis=1)
-        worth = LEAST_WORTH + np.nan_to_num(np.exp(-offsets / (2 * HAND_AREA_WIDTH**2)))
+        worth = LEAST_WORTH + hand_areas(channels).sum(axis=0)
         self._worth, self._places = worth / worth.sum(), places
 
     def left(self, bad: Bools) -> float:

@@ -107,3 +107,11 @@ def test_a_rebuilt_channel_is_its_regression_plus_noise_of_the_usual_power():
     np.testing.assert_allclose(np.cov(rebuilt[0]), np.cov(signals[0]), atol=0.1)
     dead = np.where(bad[:, None], 0, signals)
     np.testing.assert_allclose(usual.moved(dead, bad).matrices, usual.matrices, atol=0.01)
+
+
+def test_a_partial_bridge_is_found_when_it_forms_and_stays_found():
+    samples = SimulatedPerson().read(80 * 160)[:, 10:18]
+    samples[1600:, 2] = 0.9 * samples[1600:, 3] + 0.1 * samples[1600:, 2]
+    survey = surveyed(samples, 160)
+    assert (survey.share() > 0.8).tolist() == [index in (2, 3) for index in range(8)]
+    assert survey.commonest(2) == Fault.BRIDGED

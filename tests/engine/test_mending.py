@@ -202,3 +202,9 @@ def test_a_calibration_on_noise_says_so():
     noise = np.random.default_rng(0).standard_normal((len(recording.stamps), 3))
     model = calibrate(replace(recording, samples=noise, channels=("C3", "Cz", "C4")), settings=QUICK)
     assert any("no brain" in warning for warning in model.calibration.warnings)
+
+
+def test_an_amplifier_that_is_dead_for_half_a_calibration_costs_only_those_trials():
+    recording = simulate(32)
+    model = calibrate(changed(recording.stamps > 97, lambda x: 0, recording), settings=QUICK)
+    assert sum(model.calibration.trials) == 16 and len(model.signal.channels) == 21
