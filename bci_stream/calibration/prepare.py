@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 from pydantic import ValidationError
 
+from bci_stream.calibration.cost import check_cost
 from bci_stream.calibration.cut import Cut
 from bci_stream.calibration.electrodes import check_electrodes
 from bci_stream.calibration.recipe import Recipe
@@ -22,7 +23,7 @@ from bci_stream.sources import montage
 from bci_stream.sources.channels import eeg_names
 from bci_stream.sources.epochs import window_within
 from bci_stream.sources.lazy import Samples
-from bci_stream.sources.markers import MarkerMap
+from bci_stream.sources.markers import MarkerMap, normalise
 from bci_stream.sources.pairs import REST, answers, find_tasks
 from bci_stream.sources.recording import Recording, Span
 
@@ -63,6 +64,8 @@ def prepare(recordings: Sequence[Recording], recipe: Recipe, reading: Reading) -
             Frontend(signal, recording.channels, recording.rate)
         if not any(markers.label(marker.value) for marker in recording.markers):
             warnings.append(f"{recording.name} has none of the cues ({markers}), so it adds no trials.")
+    cues = {marker for markers in tasks.values() for marker in markers}
+    check_cost(recipe, signal, sum(normalise(value) in cues for each in named for _, value in each.markers))
     cut = Cut(named, tasks, signal, reading.marker_offset, electrodes.mending, tapes)
     trials, skipped = cut.trials(reading.pair)
     return Prepared(trials, markers, skipped, electrodes.poor, tuple(warnings), cut if tasks[REST] else None)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from bci_stream.analysis.connectivity.segments import cut_segments, live_channels
+from bci_stream.budget import allowed_seconds, check_memory, check_time
 from bci_stream.calibration.methods.search import blocks
 from bci_stream.calibration.recipe_file import cause_of
 from bci_stream.calibration.trials import FASTEST_KEPT_RATE, WORKING_RATE
@@ -17,6 +18,8 @@ from bci_stream.engine.frontend import check_source
 from bci_stream.errors import InputError, about
 from bci_stream.limits import MAX_WINDOW_SECONDS, MAX_WORKING_RATE
 from bci_stream.measures.registry import Measure, get_measure
+from bci_stream.measures.search_cost import Search
+from bci_stream.measures.spans import Grid
 from bci_stream.measures.surrogates import FEWEST_SURROGATES, iaaft, require_surrogates, significance
 from bci_stream.progress import Progress, quietly
 from bci_stream.recordings.read import read_recording
@@ -96,9 +99,10 @@ def connectivity(
         shift = round(lag * signal.rate)
         if signal.shape[2] - abs(shift) < chosen.shortest:
             raise InputError(f"{measure} needs {chosen.shortest} samples at a time. Use a longer --segment.")
+        count, symmetric = len(signal.channels), chosen.symmetric and shift == 0
+        pairs = _pairs(count, symmetric)
+        _check_cost(chosen, signal, len(pairs), int(recording.duration / segment), surrogates)
         segments = cut_segments(recording, signal)
-    count, symmetric = len(signal.channels), chosen.symmetric and shift == 0
-    pairs = _pairs(count, symmetric)
     means = _means(chosen, segments, pairs, shift, signal.rate, surrogates, progress)
     matrices = np.full((3, count, count), np.nan)
     found = significance(means[0], means[1:]) if surrogates else means
@@ -121,6 +125,16 @@ def _signal(
         return Signal(channels=channels, rate=rate, bands=(band,), window=(0, segment), reference=reference)
     except ValidationError as error:
         raise InputError(f"The options do not fit this EEG: {cause_of(error)}") from None
+
+
+def _check_cost(measure: Measure, signal: Signal, pairs: int, segments: int, surrogates: int) -> None:
+    _, channels, samples = signal.shape
+    search = Search(measure, channels, samples, signal.rate, pairs, Grid(0, samples, 1))
+    job = f"Measuring {pairs} pairs in {segments} segments with {surrogates} surrogates"
+    remedy = "Use fewer --channels or --surrogates (0 skips them), a shorter --segment, or another --measure."
+    signals = 4 * (3 if surrogates else 2) * channels * segments * samples
+    check_memory(signals + 16 * pairs * (1 + surrogates) + search.memory, job, remedy)
+    check_time(search.seconds(segments * (1 + surrogates), allowed_seconds()), job, remedy)
 
 
 def _pairs(channels: int, symmetric: bool) -> Ints:

@@ -1,5 +1,7 @@
 """The residuals of one autoregressive model per class, behind CSP filters (Olcay's thesis, §7.2)."""
 
+from typing import ClassVar
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import PositiveInt
@@ -59,6 +61,8 @@ def _fit_model(trials: Floats) -> Floats:
 
 class ArEntropy(FeatureRecipe):
     """Every feature is used."""
+
+    epoch_copies: ClassVar[float] = 13
 
     measure: ResidualMeasure = "entropy"
     filters: PositiveInt = 3

@@ -36,7 +36,7 @@ class FeatureRecipe(Recipe):
     """A method gives `learn`, and `choose` if it selects among its features."""
 
     standardise: ClassVar[bool] = True  # scale each feature to unit variance for the classifier
-    epoch_copies: ClassVar[float] = 7
+    epoch_copies: ClassVar[float] = 8
 
     classifier: Classifier = "fld"
 
