@@ -7,11 +7,9 @@ Each command runs in a process of its own. `mne` is a process that only opens th
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from harness import table  # isort: skip
@@ -141,17 +139,25 @@ WRITERS = {
 }
 
 
+# A process counts its parent's memory as its own, so a small one starts it.
+LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage, unit = resource.getrusage(resource.RUSAGE_CHILDREN), 1 if sys.platform == "darwin" else 1024
+print(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6)
+"""
+
+
 def measure(*arguments):
     """The seconds by the clock, the seconds of CPU and the peak memory in MB of one process."""
-    began = time.perf_counter()
-    with tempfile.TemporaryFile() as errors:
-        process = subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL, stderr=errors)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            errors.seek(0)
-            raise RuntimeError(errors.read().decode())
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return f"{time.perf_counter() - began:.2f}", f"{usage.ru_utime + usage.ru_stime:.2f}", f"{peak:.0f}"
+    done = subprocess.run(
+        [sys.executable, "-c", LAUNCHER, *map(str, arguments)], capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    seconds, cpu, peak = map(float, done.stdout.split())
+    return f"{seconds:.2f}", f"{cpu:.2f}", f"{peak:.0f}"
 
 
 def main():
