@@ -7,10 +7,11 @@ clients are separate processes. The servers stream side by side, their chunks an
 """
 
 import argparse
-import asyncio
 import json
 import multiprocessing
 import os
+import selectors
+import socket
 import subprocess
 import sys
 import tempfile
@@ -22,7 +23,8 @@ from pathlib import Path
 import harness
 import numpy as np
 import psutil
-from websockets.asyncio.client import connect
+from websockets.client import ClientProtocol
+from websockets.uri import parse_uri
 
 from bci_stream import calibrate
 from bci_stream.lsl.library import now
@@ -32,27 +34,53 @@ from bci_stream.page.training import NICENESS
 RATE, CHANNELS, CHUNK = 500, 64, 10
 WINDOW_CHUNKS = 4 * RATE // CHUNK
 LEAD_CHUNKS = 100
+QUIET_SECONDS = 0.005  # the clients parse only after so long without a message
+
+
+class Subscriber:
+    """A WebSocket client that notes when bytes come and parses them later, so that it delays no other."""
+
+    def __init__(self, address):
+        uri = parse_uri(address)
+        self.socket, self.protocol = socket.create_connection((uri.host, uri.port)), ClientProtocol(uri)
+        self.unread, self.decisions = [], []
+        self.protocol.send_request(self.protocol.connect())
+        self.read()
+        while not self.protocol.events_received():
+            self.protocol.receive_data(self.socket.recv(1))
+
+    def note(self):
+        self.unread.append((data := self.socket.recv(2**16), now()))
+        assert data, "The server closed the connection."
+
+    def read(self):
+        """Parse what has come, and answer any ping."""
+        for data, arrived in self.unread:
+            self.protocol.receive_data(data)
+            for frame in self.protocol.events_received():
+                if b'"decision"' in frame.data:
+                    decision = json.loads(frame.data)
+                    assert decision["label"], decision
+                    self.decisions.append((decision["window_end"], arrived))
+        self.unread.clear()
+        for data in self.protocol.data_to_send():
+            self.socket.sendall(data)
 
 
 def listen(addresses, cues, ready, results):
     """In a process of its own: for each address and decision, its `window_end` and when it came."""
-
-    async def one(socket):
-        times = []
-        while len(times) < cues:
-            if '"decision"' in (text := await socket.recv()):
-                arrived, decision = now(), json.loads(text)
-                assert decision["label"], text
-                times.append((decision["window_end"], arrived))
-        return times
-
-    async def everyone():
-        sockets = [await connect(address, proxy=None) for address in addresses]
-        now()
-        ready.set()
-        results.put(await asyncio.gather(*map(one, sockets)))
-
-    asyncio.run(everyone())
+    subscribers, selector = list(map(Subscriber, addresses)), selectors.DefaultSelector()
+    for subscriber in subscribers:
+        selector.register(subscriber.socket, selectors.EVENT_READ, subscriber)
+    now()
+    ready.set()
+    while any(len(each.decisions) < cues for each in subscribers):
+        while waiting := selector.select(QUIET_SECONDS):
+            for key, _ in waiting:
+                key.data.note()
+        for subscriber in subscribers:
+            subscriber.read()
+    results.put([each.decisions for each in subscribers])
 
 
 class Contender:

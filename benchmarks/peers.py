@@ -69,6 +69,8 @@ def mne_lsl(name, poll):
 
 
 class Peer(threading.Thread):
+    failure = None  # the server asks its acquisition for this
+
     def __init__(self, chunks, name, publish):
         super().__init__(daemon=True)
         self.chunks, self.stream, self.publish = chunks, name, publish
