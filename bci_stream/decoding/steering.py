@@ -5,11 +5,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bci_stream.decoding.centring import Centre
-from bci_stream.decoding.covariance import inverse_root, relative_logs, spectral
+from bci_stream.decoding.covariance import inverse_root
 from bci_stream.decoding.default.decoder import DefaultDecoder
 from bci_stream.decoding.default.population import CannotServe, population_model
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.signal import Signal
+from bci_stream.decoding.tangent import tangent
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.errors import InputError
 from bci_stream.options import HANDS
@@ -55,5 +56,4 @@ class SteeringDecoder(NamedTuple):
 
     def score(self, covariance: Floats, centre: Centre) -> float:
         """The evidence for right over left in a slot's picked covariance."""
-        tangent = spectral(relative_logs, centre.whitener @ covariance @ centre.whitener)
-        return float(np.vdot(self.weights, tangent))
+        return float(np.vdot(self.weights, tangent(centre.whitener @ covariance @ centre.whitener)))

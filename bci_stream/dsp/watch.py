@@ -136,24 +136,25 @@ class Watch:
 
     def _judge(self, start: int, stop: int, usual: _Usual) -> tuple[Verdict, Levels | None]:
         faults, held = self._dead(start, stop)
-        alive, levels, disturbed = np.flatnonzero(faults < int(Fault.NOISY)), None, False
+        alive, levels, disturbed = (faults < int(Fault.NOISY)).nonzero()[0], None, False
         band = self._band.read(max(start - round(RINGING_SECONDS * self.rate), self._band.oldest), stop)
         if len(alive) and len(band) > self.block // 4:
             levels = usual.levels.measure(band, alive)
-            (noisy, quiet), disturbed = levels.excess(usual.levels), levels.disturbed(usual.levels)
+            excess, disturbed = levels.excess(usual.levels), levels.disturbed(usual.levels)
             since = (stop - usual.stop) / self.rate + RINGING_SECONDS
-            ringing = usual.excess * math.exp(-RINGING_DECAY * since)
-            found = np.where(quiet > 1, int(Fault.FLAT), (np.maximum(noisy, ringing) > 1) * int(Fault.NOISY))
-            if (peaks := np.abs(band)).max() > (limit := ARTEFACT_RATIO * math.sqrt(usual.levels.overall[1])):
-                found[peaks.max(axis=0) > limit] = Fault.ARTEFACT
-            faults[alive] = np.maximum(faults, found)[alive]
+            np.maximum(excess[0], usual.excess * math.exp(-RINGING_DECAY * since), out=excess[0])
+            over, limit = excess > 1, ARTEFACT_RATIO * math.sqrt(usual.levels.overall[1])
+            if np.count_nonzero(over) or np.abs(band).max() > limit:
+                found = np.where(over[1], int(Fault.FLAT), over[0] * int(Fault.NOISY))
+                found[np.abs(band).max(axis=0) > limit] = Fault.ARTEFACT
+                faults[alive] = np.maximum(faults, found)[alive]
         return Verdict(np.maximum(faults, usual.lasting), held, disturbed, usual.verdict.no_brain), levels
 
     def _dead(self, start: int, stop: int) -> tuple[Ints, float]:
         """The faults of channels with dead samples, and the share of samples held in the rest."""
         faults = self._guard.absent * np.int8(Fault.ABSENT)
         dead = self._guard.faults(*self.source_span(start - round(DELAY_SECONDS * self.rate), stop))
-        if not dead.any():
+        if not np.count_nonzero(dead):
             return faults, 0.0
         worst, shares = dead.max(axis=0), (dead > 0).mean(axis=0)
         brief = (worst == int(Fault.INVALID)) & (shares <= 0.5)

@@ -4,6 +4,8 @@ from functools import reduce
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.mean import mean_riemann
 from scipy import linalg, stats
@@ -12,9 +14,17 @@ from sklearn.linear_model import LogisticRegression
 
 from bci_stream.calibration.default.fusion import Belief, fuse
 from bci_stream.decoding.centring import Centre
-from bci_stream.decoding.covariance import SHRINKAGE, covariance, inverse_root, typical
+from bci_stream.decoding.covariance import (
+    SHRINKAGE,
+    covariance,
+    inverse_root,
+    relative_logs,
+    spectral,
+    typical,
+)
 from bci_stream.decoding.default.contrast import whitened_mixing
 from bci_stream.decoding.default.slots import Slot
+from bci_stream.decoding.tangent import tangent
 
 
 @pytest.fixture
@@ -52,8 +62,25 @@ def test_the_tangent_is_the_matrix_logarithm_less_its_trace(rng):
     whitener = linalg.inv(linalg.sqrtm(usual[0]))
     whitened = whitener @ covariance(signals)[0] @ whitener
     log = linalg.logm(6 * whitened / np.trace(whitened) + SHRINKAGE * np.eye(6))
-    tangent = Slot(signals, inverse_root(usual)).tangent()[0]
-    assert tangent == pytest.approx(log - np.trace(log) / 6 * np.eye(6), abs=1e-9)
+    measured = Slot(signals, inverse_root(usual)).tangent()[0]
+    assert measured == pytest.approx(log - np.trace(log) / 6 * np.eye(6), abs=1e-9)
+
+
+@given(
+    st.lists(st.sampled_from([0.0, 1e-14, 1e-7, 1.0, 1 + 1e-9]) | st.floats(0, 1e3), max_size=31),
+    st.integers(0, 32),
+    st.integers(-100, 100),
+)
+def test_the_compiled_tangent_is_lapacks_whatever_the_eigenvalues(values, mixed_channels, exponent):
+    values, axes = np.array([*values, 1.0]) * 10.0**exponent, np.eye(len(values) + 1)
+    some = min(mixed_channels, len(values))
+    axes[:some, :some] = np.linalg.qr(np.random.default_rng(0).standard_normal((some, some)))[0]
+    matrices = np.array([[axes * each @ axes.T] for each in (values, values[::-1])])
+    assert tangent(matrices) == pytest.approx(spectral(relative_logs, matrices), abs=1e-11)
+
+
+def test_an_invalid_covariance_has_no_tangent():
+    assert np.isnan(tangent(np.full((3, 3), np.nan))).all()
 
 
 def test_entropies_are_scipys_less_a_gaussians(rng):

@@ -51,10 +51,10 @@ def spectra(slot: Slot, signal: Signal) -> Floats:
     A Fourier transform of the slot splits the bands, so this needs no further filter or eigendecomposition.
     """
     *outer, bands, channels, samples = slot.signals.shape
-    size = np.sqrt(slot.energies.mean(axis=-1))[..., None, None]
+    size = np.sqrt(slot.energies.sum(axis=-1) / channels)[..., None, None]
     terms = slot.signals @ _waves(signal.bands, signal.rate, samples) / size
     terms = terms.reshape(*outer, bands, channels, PARTS, -1).swapaxes(-3, -2)
-    return (terms @ terms.mT).reshape(*outer, bands * PARTS, channels, channels)
+    return (terms @ terms.mT.copy()).reshape(*outer, bands * PARTS, channels, channels)
 
 
 def leads(slot: Slot, signal: Signal) -> Floats:
@@ -62,17 +62,18 @@ def leads(slot: Slot, signal: Signal) -> Floats:
 
     It is the part of two channels' synchrony that a covariance cannot see, like the imaginary coherence.
     """
-    cosines = np.empty((*slot.signals.shape[:-1], slot.signals.shape[-2]))
+    products, lengths = np.empty((*slot.energies.shape, slot.energies.shape[-1])), np.sqrt(slot.energies)
     for band, (low, high) in enumerate(signal.bands):
-        lag, unit = max(round(signal.rate / (2 * (low + high))), 1), slot.unit[..., band, :, :]
-        cosines[..., band, :, :] = unit[..., :-lag] @ unit[..., lag:].mT
-    return cosines - cosines.mT
+        lag, signals = max(round(signal.rate / (2 * (low + high))), 1), slot.signals[..., band, :, :]
+        products[..., band, :, :] = signals[..., :-lag] @ signals[..., lag:].mT
+    return (products - products.mT) / (lengths[..., None] * lengths[..., None, :])
 
 
 def power(slot: Slot, level: Floats | float) -> Floats:
     """(..., bands): how far the log power lies from its usual level; 0 until that is known."""
-    swing = slot.log_powers.mean(axis=-1) - level
-    return np.where(np.isnan(swing), 0.0, swing.clip(-LARGEST_SWING, LARGEST_SWING))
+    swing = slot.log_powers.sum(axis=-1) / slot.log_powers.shape[-1] - level
+    swing[np.isnan(swing)] = 0.0
+    return np.minimum(np.maximum(swing, -LARGEST_SWING), LARGEST_SWING)
 
 
 @lru_cache(maxsize=8)

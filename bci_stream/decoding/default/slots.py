@@ -5,8 +5,9 @@ from types import EllipsisType
 
 import numpy as np
 
-from bci_stream.decoding.covariance import covariance, relative_logs, spectral
+from bci_stream.decoding.covariance import covariance
 from bci_stream.decoding.signal import Signal
+from bci_stream.decoding.tangent import tangent
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.dsp.kernels import NO_ALLOCATION, compiled
 from bci_stream.measures.entropy import entropy_at
@@ -53,7 +54,7 @@ class Slot:
 
     def tangent(self) -> Floats:
         """(..., bands, channels, channels): the logarithm of the shrunk covariance, less its mean power."""
-        return spectral(relative_logs, self._covariance)
+        return tangent(self._covariance)
 
     @cached_property
     def log_powers(self) -> Floats:
