@@ -64,15 +64,11 @@ class Engine:
 
     def push(self, samples: ArrayLike, stamps: ArrayLike | None = None) -> list[Decision | Progress]:
         """Take (samples, channels) in any unit. With no `stamps`, time runs from 0 at the nominal rate."""
-        events: list[Decision | Progress] = []
-        timeline = self._frontend.timeline
-        values, times = as_chunk(samples, stamps, len(self._labels), timeline)
-        for part, clock_reset in slices(times, timeline):
-            if clock_reset:
-                events += self.restart(reason="the EEG's clock stepped back")
-            self._frontend.write(np.ascontiguousarray(values[part], np.float64), times[part])
-            events += self._events()
-        return events if len(times) else list(self._events())
+        return list(self._take(samples, stamps, urgent=False))
+
+    def stream(self, samples: ArrayLike, stamps: ArrayLike | None = None) -> Iterator[Decision | Progress]:
+        """Like `push`, but each event is yielded once it is known, decisions first. Read it to its end."""
+        return self._take(samples, stamps, urgent=True)
 
     def cue(self, time: float, cue_id: int | None = None) -> int:
         """Start a trial at `time`, past or future, and return its id. A later `push` returns its decision."""
@@ -150,8 +146,21 @@ class Engine:
         self._labels = tuple(labels)
         self._schedule = Schedule(self._frontend, self._session, self._enough)
 
-    def _events(self) -> Iterator[Decision | Progress]:
-        for outcome in self._schedule.run():
+    def _take(
+        self, samples: ArrayLike, stamps: ArrayLike | None, urgent: bool
+    ) -> Iterator[Decision | Progress]:
+        timeline = self._frontend.timeline
+        values, times = as_chunk(samples, stamps, len(self._labels), timeline)
+        for part, clock_reset in slices(times, timeline):
+            if clock_reset:
+                yield from self.restart(reason="the EEG's clock stepped back")
+            self._frontend.write(np.ascontiguousarray(values[part], np.float64), times[part])
+            yield from self._events(urgent)
+        if not len(times):
+            yield from self._events(urgent)
+
+    def _events(self, urgent: bool) -> Iterator[Decision | Progress]:
+        for outcome in self._schedule.run(urgent):
             if outcome.score is not None and (outcome.final or self._progress):
                 yield self._scored(outcome, outcome.score * self.model.scale)
             elif outcome.final:

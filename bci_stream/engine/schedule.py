@@ -8,6 +8,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,8 +75,14 @@ class Schedule:
         kept = math.ceil((self._signal.window[1] + LATE_SECONDS + SLICE_SECONDS) / BLOCK_SECONDS) + 2
         self._snapshots: deque[tuple[int, Any]] = deque([(0, session.snapshot())], maxlen=kept)
 
-    def run(self) -> Iterator[Outcome]:
-        """Do all the work that the samples so far allow."""
+    def run(self, urgent: bool = False) -> Iterator[Outcome]:
+        """Do all the work that the samples so far allow.
+
+        With `urgent`, an open trial whose last sample has come goes first. That changes only the order.
+        """
+        while urgent and (ripe := self._ripe()):
+            self._locate(ripe)
+            yield from self._take_turn(ripe)
         for waiting in self.cues:
             self._locate(waiting)
         while True:
@@ -85,13 +92,8 @@ class Schedule:
                 return
             if cue is None or self._block_end < due:
                 self._observe()
-            elif due == cue.overdue:
-                self._cut_short(cue, int(due))
             else:
-                outcome = self._look(cue)
-                if outcome.final:
-                    self.cues.remove(cue)
-                yield outcome
+                yield from self._take_turn(cue)
 
     def samples_until_due(self) -> float:
         """How many more source samples the next look at a trial needs."""
@@ -115,6 +117,20 @@ class Schedule:
             if (late := timeline.first_after(over)) is not None:
                 sample = max(resampler.made_by(late + 1) + 1, cue.earliest)
                 cue.overdue = sample if sample < cue.start + self._length else math.inf
+
+    def _ripe(self) -> Cue | None:
+        """The earliest cue, if its trial is open and all its samples have come."""
+        cue = min(self.cues, key=attrgetter("time"), default=None)
+        whole = cue and cue.work and (cue.start or 0) + self._length <= self.frontend.filtered.count
+        return cue if whole else None
+
+    def _take_turn(self, cue: Cue) -> Iterator[Outcome]:
+        if (due := self._due(cue)) == cue.overdue:
+            self._cut_short(cue, int(due))
+            return
+        if (outcome := self._look(cue)).final:
+            self.cues.remove(cue)
+        yield outcome
 
     def _due(self, cue: Cue) -> float:
         stop = (cue.start or 0) + min(cue.filled + self._signal.step, self._length)

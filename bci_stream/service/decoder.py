@@ -1,6 +1,7 @@
 """The engine on a live source: every cue gets exactly one decision, in time or as a refusal."""
 
 import math
+import time
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
@@ -18,6 +19,7 @@ from bci_stream.service.messages import Cue
 from bci_stream.sources.markers import Label
 
 FURTHEST_CUE_SECONDS = 3600
+HANDOVER_SECONDS = 0.0005
 
 
 class LiveDecoder:
@@ -72,7 +74,7 @@ class LiveDecoder:
     def push(self, samples: NDArray[Any], stamps: Floats) -> None:
         if self.engine:
             due = len(self._lessons)
-            self._send(self.engine.push(samples, stamps * self._speed))
+            self._send(self.engine.stream(samples, stamps * self._speed))
             self._teach(due)  # a refit waits for the next samples, so that its own decision has left by then
 
     def expire(self) -> None:
@@ -115,6 +117,10 @@ class LiveDecoder:
         cue = self._take(decision.cue_id)
         decision.cue_time = cue.cue_time
         self._publish(decision)
+        if decision.label:
+            time.sleep(
+                HANDOVER_SECONDS
+            )  # the event loop cannot send it while this thread holds Python's lock
         if self.learning and cue.target:
             self._lessons.append((cue.cue_id, cue.target))
 

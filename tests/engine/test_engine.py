@@ -55,6 +55,32 @@ def test_chunk_sizes_change_nothing(simulated_model, cuts):
     assert sorted(event.cue_id for event in whole if isinstance(event, Decision)) == list(range(1, 9))
 
 
+@settings(max_examples=10)
+@given(st.lists(st.integers(0, len(RECORDING.stamps)), max_size=200).map(sorted), st.integers(0, 60))
+def test_streaming_changes_only_the_order(simulated_model, cuts, lost):
+    stamps, times = RECORDING.stamps.copy(), [*TIMES, TIMES[1] + 0.4, TIMES[1] + 0.4]
+    stamps[stamps > TIMES[1] + 3] += lost / 100
+    engine = Engine(simulated_model, CHANNELS, RATE, progress=True)
+    for time in times:
+        engine.cue(time)
+    chunks = zip(np.split(RECORDING.samples, cuts), np.split(stamps, cuts), strict=True)
+    streamed = [event for chunk in chunks for event in engine.stream(*chunk)] + engine.flush()
+
+    def by_cue(events):
+        return [each.model_dump(exclude={"seq"}) for each in sorted(events, key=lambda each: each.cue_id)]
+
+    assert by_cue(streamed) == by_cue(feed(simulated_model, stamps=stamps, times=times, progress=True))
+
+
+def test_a_streamed_decision_does_not_wait_for_other_trials(simulated_model):
+    engine, cut = Engine(simulated_model, CHANNELS, RATE, progress=True), round((TIMES[0] + 3.8) * RATE)
+    first, _ = engine.cue(TIMES[0]), engine.cue(TIMES[0] + 0.9)
+    engine.push(RECORDING.samples[:cut], RECORDING.stamps[:cut])
+    events = list(engine.stream(RECORDING.samples[cut:], RECORDING.stamps[cut:]))
+    others = [event.cue_id != first for event in events]
+    assert others == sorted(others) and isinstance(events[others.index(True) - 1], Decision)
+
+
 @pytest.mark.parametrize("rate", [RATE, 500.0])
 def test_a_decision_comes_with_its_last_sample_and_uses_no_later_one(simulated_model, rate):
     samples = resample_poly(RECORDING.samples[:1200], int(rate), int(RATE))
