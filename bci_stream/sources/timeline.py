@@ -15,6 +15,7 @@ BIN_SECONDS = 0.25
 SMALLEST_LOSS_SECONDS = 0.1
 LARGEST_JITTER_SECONDS = 1.0
 JITTER_MARGIN = 3.0
+FALLS_MARGIN = 5.0
 LARGEST_LOST_SHARE = 0.25
 
 
@@ -64,9 +65,9 @@ class Timeline:
         envelope = np.minimum.accumulate(lows[::-1])[::-1]
         second = min(4, len(bins))
         seconds = bins[len(bins) % second :].reshape(-1, second * width)
-        jitter = np.median(
-            (np.maximum.accumulate(seconds, axis=1) - seconds).max(axis=1)
-        )  # only it falls back
+        # Frequent gaps would pass for jitter, but only jitter falls back.
+        falls = (np.maximum.accumulate(seconds, axis=1) - seconds).max(axis=1)
+        jitter = np.median(np.minimum(np.ptp(seconds, axis=1), FALLS_MARGIN * falls))
         tolerance = min(SMALLEST_LOSS_SECONDS + JITTER_MARGIN * jitter, LARGEST_JITTER_SECONDS)
         total, unsettled = envelope[-1] - envelope[0], residuals[-1] - envelope[-1]
         if (
