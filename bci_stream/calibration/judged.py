@@ -23,11 +23,18 @@ class _Kept(NamedTuple):
     blocks: list[Any]
 
 
+def _new_shelf(
+    channels: tuple[str, ...], rate: float
+) -> tuple[Spool, dict[tuple[Recording, bool], list[_Kept]]]:
+    """Room for each recording's digests, by whether the brain was looked for."""
+    return Spool(), {}
+
+
 class Judged:
     """Takes recordings whose channels bear their final names."""
 
     def __init__(self) -> None:
-        self._shelf = functools.lru_cache(MOST_KEPT)(lambda channels, rate: (Spool(), {}))
+        self._shelf = functools.lru_cache(MOST_KEPT)(_new_shelf)
 
     def verdicts(
         self, recording: Recording, channels: tuple[str, ...], rate: float, sparing: bool
@@ -67,8 +74,7 @@ class Judged:
             known[recording, needs_brain] = kept
             if has_brain:  # so it makes no difference that it was looked for
                 known[recording, False] = kept
-        found: list[_Kept] = known[recording, needs_brain]
-        return found
+        return known[recording, needs_brain]
 
 
 def _digests(

@@ -4,6 +4,7 @@ Two ridge regressions are fitted, right against left and imagery against rest. E
 weights that physiology predicts, so that a short calibration cannot lead it far astray.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -75,9 +76,10 @@ def with_self_paced(model: Model, trials: Trials, offset: float, asked: bool) ->
 
 
 def label_at(time: float, periods: Sequence[Period]) -> int:
-    """The class of the window that ends at this time."""
-    for start, end, label in periods:
-        if start + LAG_SECONDS < time < end + LAG_SECONDS + WINDOW_SECONDS:
+    """The class of the window that ends at this time. The periods are in time order."""
+    first = bisect_right(periods, time, key=lambda period: period.end + LAG_SECONDS + WINDOW_SECONDS)
+    for start, end, label in periods[first : first + 1]:
+        if start + LAG_SECONDS < time:
             whole = start + WINDOW_SECONDS <= time - LAG_SECONDS <= end
             return LABELS.index(label) if whole and label else BETWEEN
     return REST

@@ -96,10 +96,12 @@ class Trials:
             recording, length = self.recordings[run], self.signal.window[1]
             unseen = [(time, time + length) for other, time in self.held_out if hide and other == run]
             cues = [Cue(int(index), float(self.times[index])) for index in np.flatnonzero(self.runs == run)]
+            cues = sorted(cues, key=lambda cue: cue.time)[::-1]
             for frontend, is_new in self.tapes.play(recording, self.signal, self.mending):
                 if is_new:
                     schedule = Schedule(frontend, session, unseen=unseen, refuse=refuse)
-                    schedule.cues = cues = [cue for cue in cues if cue.anchor is None]
+                while cues and cues[-1].time <= frontend.timeline.latest:
+                    schedule.cues.append(cues.pop())
                 yield from (outcome for outcome in schedule.run() if outcome.final)
 
 

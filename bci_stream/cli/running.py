@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Protocol
 
 from bci_stream.cli.output import complain
+from bci_stream.errors import InputError
 
 if TYPE_CHECKING:
     from bci_stream.service.server import Door
@@ -35,8 +36,11 @@ def playing(player: Player | None, first: Callable[[], object] = lambda: None) -
 
     def run() -> None:
         first()
-        if player:
-            player.run()
+        try:
+            if player:
+                player.run()
+        except InputError as error:  # a long file is read while it plays
+            complain(f"Error: {error}")
 
     thread = threading.Thread(target=run, name="player", daemon=True)
     thread.start()

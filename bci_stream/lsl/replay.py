@@ -45,13 +45,13 @@ class Replay:
         if wait:
             wait_for_reader(self._eeg, self._markers, self._stopped)
         began, length = now(), self._recording.duration / self._speed
-        for lap in itertools.count() if self._loop else (0,):
-            if not self._play(began + lap * length):
-                break
-        else:
-            self._on_end()
-        self._stopped.wait(SETTLE_SECONDS)
-        del self._eeg, self._markers
+        try:
+            laps = itertools.count() if self._loop else (0,)
+            if all(self._play(began + lap * length) for lap in laps):
+                self._on_end()
+            self._stopped.wait(SETTLE_SECONDS)
+        finally:
+            del self._eeg, self._markers
 
     def stop(self) -> None:
         self._stopped.set()

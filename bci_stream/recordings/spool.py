@@ -96,6 +96,6 @@ def spooled(blocks: Iterable[Floats], name: str) -> Samples:
             places = (position + 8 * (columns * count + start)).tolist()
             return np.array([np.frombuffer(spool.read(at, 8 * (stop - start))) for at in places]).T
 
-        return Samples(*block.shape, fetch)
+        return Samples(count, block.shape[1], fetch)
 
     return Samples.joined(list(map(kept, blocks)), name)

@@ -93,7 +93,9 @@ def test_a_long_file_gives_the_model_and_the_decisions_of_a_short_one(tmp_path, 
     in_blocks(30_000)
     monkeypatch.setattr("bci_stream.calibration.trials.LONG_SECONDS", 10)
     monkeypatch.setattr("bci_stream.calibration.checks.gain.OPENING_TRIALS", 5)
+    monkeypatch.setattr("bci_stream.calibration.checks.pattern.MOST_TRIALS", 10)
     recording, model, decisions = outcome()
+    assert 0.8 < np.corrcoef(model.calibration.pattern.decibels, short.calibration.pattern.decibels)[0, 1] < 1
     assert decisions == expected and repr(recording).count("unread") == 2
     np.testing.assert_array_equal(model.self_paced.weights, short.self_paced.weights)
     assert "of the first 5 trials" in model.calibration.gain and "of these trials" in short.calibration.gain

@@ -66,7 +66,8 @@ def outlook(scores: Floats, halved: Floats, labels: Ints) -> str:
 
 def _opening(trials: Trials) -> Trials:
     """The first trials, with the recording of the last of them ended soon after it."""
-    runs, times, labels = (each[:OPENING_TRIALS] for each in (trials.runs, trials.times, trials.labels))
+    first = slice(OPENING_TRIALS)
+    runs, times, labels = trials.runs[first], trials.times[first], trials.labels[first]
     last = trials.recordings[runs[-1]]
     rows = slice(int(last.lazy_stamps.reaching(times[-1] + MAX_WINDOW_SECONDS)))
     last = last.changed(samples=last.lazy_samples.part(rows), stamps=last.lazy_stamps.part(rows, 0.0))

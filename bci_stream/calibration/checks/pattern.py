@@ -7,7 +7,7 @@ reaches the channels that the decoder does not read.
 
 import numpy as np
 
-from bci_stream.calibration.trials import Trials
+from bci_stream.calibration.trials import Trials, are_long
 from bci_stream.decoding.signal import Signal
 from bci_stream.decoding.summary import Pattern
 from bci_stream.dsp.arrays import Floats, Ints
@@ -17,6 +17,7 @@ from bci_stream.dsp.resample import Resampler
 from bci_stream.engine.coverage import Coverage
 from bci_stream.sources.montage import is_electrode
 
+MOST_TRIALS = 100  # of long recordings, evenly spread
 LEAD_IN_SECONDS = 1.0  # for the filters to settle
 FEWEST_TO_AVERAGE = 8  # with fewer channels, an average reference would smear each over the others
 UNUSUAL_POWER = 10.0  # a channel with this many times more or less than the median one has a bad contact
@@ -25,6 +26,10 @@ OUTLIER_DEVIATIONS = 4.5  # median absolute deviations, which is about three sta
 
 def find_pattern(trials: Trials, scores: Floats) -> Pattern:
     """The pattern of a decoder that gave the trials these scores."""
+    if are_long(trials.recordings) and len(trials) > MOST_TRIALS:
+        classes = np.argsort(trials.labels, kind="stable")  # so that both keep their share
+        some = np.sort(classes[np.linspace(0, len(trials) - 1, MOST_TRIALS, dtype=int)])
+        trials, scores = trials[some], scores[some]
     band = min(low for low, _ in trials.signal.bands), max(high for _, high in trials.signal.bands)
     channels, powers = _powers(trials, band)
     kept = np.isfinite(scores)
