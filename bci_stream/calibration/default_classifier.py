@@ -18,6 +18,7 @@ from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.default.population import CannotServe, population_model
 from bci_stream.decoding.signal import Signal
 from bci_stream.dsp.arrays import Bools, Floats
+from bci_stream.engine.mending import Mending
 from bci_stream.errors import InputError
 from bci_stream.options import Reading
 from bci_stream.progress import quietly
@@ -46,7 +47,8 @@ class DefaultClassifier(ClassifierMixin, BaseEstimator):
     - There is no signal between trials. The filters start on each trial's mirror image, and centring sees
       only trials.
     - It does not adapt unless asked, and treats the training trials as one recording.
-    - No trial is refused. Where the signal gives no score, both classes get a probability of one half.
+    - No trial is refused, not even one that looks like noise. Where the signal gives no score, both classes
+      get a probability of one half.
     - Trials shorter than 4 s are decoded from 0.5 s to their end.
 
     The shipped population model was trained on PhysioNet S001-S040, so it flatters their scores.
@@ -137,5 +139,7 @@ class DefaultClassifier(ClassifierMixin, BaseEstimator):
         check_window(recordings[0], signal.window)
         cues = [(run, cue.time) for run, each in enumerate(recordings) for cue in each.markers]
         runs, times = map(np.array, zip(*cues, strict=True))
-        trials = Trials(signal, recordings, runs, times, np.zeros(len(cues), int))
+        trials = Trials(
+            signal, recordings, runs, times, np.zeros(len(cues), int), mending=Mending(any_signal=True)
+        )
         return np.nan_to_num(trials.replay(decoder.start(signal, adapt)))

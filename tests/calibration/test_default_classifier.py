@@ -89,3 +89,12 @@ def test_it_runs_in_a_moabb_evaluation(tmp_path, monkeypatch):
     assert done.returncode == 0, done.stderr
     scores = [float(each) for each in done.stdout.splitlines()[-1].split()]
     assert len(scores) == 2 and min(scores) > 0.9
+
+
+def test_made_up_arrays_are_decoded_though_they_are_no_eeg():
+    labels = np.arange(40) % 2
+    epochs = np.random.default_rng(0).standard_normal((40, 3, 4 * 128))
+    epochs[np.arange(40), 2 - 2 * labels] *= 0.6  # the side opposite the hand falls quiet
+    decoder = DefaultClassifier(["C3", "Cz", "C4"], 128).fit(epochs[:20], labels[:20])
+    assert decoder.score(epochs[20:], labels[20:]) >= 0.9
+    assert decoder.predict_proba(epochs[20:]).max(axis=1).mean() > 0.9
