@@ -85,3 +85,14 @@ def test_evaluate_keeps_the_scored_person_out_of_the_pool(population):
         settings = {"population": population, "folds": 0}
         result = evaluate(people, "pooled-riemann", settings=settings, leave_out=leave_out, jobs=1)
         assert {(each.in_population, each.error) for each in result.people} == {(not leave_out, None)}
+
+
+def test_files_of_one_class_are_not_centred_on_that_class():
+    files = [
+        replace(each, markers=tuple(marker for marker in each.markers if marker.value == hand))
+        for each, hand in ((person(0), "left"), (person(1), "right"))
+    ]
+    model = calibrate(files, "pooled-riemann", settings={"population": "none", "folds": 0})
+    predictions = predict(model, person(2))
+    assert sum(each.correct for each in predictions) >= 18
+    assert np.median([abs(each.decision.probabilities.right - 0.5) for each in predictions]) > 0.1

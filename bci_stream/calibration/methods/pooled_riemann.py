@@ -57,10 +57,17 @@ class PooledRiemann(PopulationRecipe):
 
 
 def centred_tangents(trials: Trials) -> tuple[Floats, Floats]:
-    """The (trials, features) tangent vectors at their own recording's mean, and the last mean's whiteners."""
+    """The (trials, features) tangent vectors at their own recording's mean, and the last mean's whiteners.
+
+    Recordings that hold only one class share a mean, since each one's own would take its class away.
+    """
+    is_mixed = np.isin(
+        trials.runs, np.intersect1d(*(trials.runs[trials.labels == label] for label in (0, 1)))
+    )
+    groups = np.where(is_mixed, trials.runs, trials.runs[~is_mixed].max(initial=0))
     order, parts = [], []
-    for run in np.unique(trials.runs):
-        order.append(np.flatnonzero(trials.runs == run))
+    for group in np.unique(groups):
+        order.append(np.flatnonzero(groups == group))
         space = find_tangent_space(epochs := trials.epochs[order[-1]])
         parts.append(space(epochs))
     return np.concatenate(parts)[np.argsort(np.concatenate(order))], space.whiteners
