@@ -25,7 +25,10 @@ def hand_areas(channels: Sequence[str]) -> Floats:
 
 
 class Coverage:
-    """Of these channels. Those whose places are unknown count alike."""
+    """Says how much is lost with some of a model's channels, and whether the rest still see both hand areas.
+
+    An electrode is worth more the nearer it is to C3 or C4. Channels whose places are unknown count alike.
+    """
 
     def __init__(self, channels: Sequence[str]) -> None:
         self._channels = channels

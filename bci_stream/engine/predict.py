@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_stream.decoding.model import Model
-from bci_stream.dsp.arrays import Bools
 from bci_stream.engine.engine import Engine, start_engine
 from bci_stream.engine.events import Decision, Progress
-from bci_stream.engine.feed import columns_of, feed
+from bci_stream.engine.feed import columns_of, feed, without_marked_bad
 from bci_stream.errors import about
 from bci_stream.limits import MAX_MARKER_OFFSET
 from bci_stream.options import Decoding, Reading
@@ -22,7 +21,7 @@ from bci_stream.sources.cues import cues_in, markers_of
 from bci_stream.sources.epochs import check_window
 from bci_stream.sources.markers import Label, MarkerMap
 from bci_stream.sources.montage import far_from_hands, name_channels
-from bci_stream.sources.recording import MARKED_BAD, Recording
+from bci_stream.sources.recording import Recording
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +107,7 @@ def play(
     """Each event that a recording gives, beside its cue's true class."""
     truths: dict[int, Label | None] = {}
     cues = cues_in(recording, markers)[::-1]
-    dead = _marked_bad(engine.model, recording)
+    recording = without_marked_bad(recording, engine.model)
     size = round(recording.rate / (10 if learn else 0.5))  # teaching must follow its decision closely
     names = name_channels(recording.channels, engine.model.channel_names)
     chunks = feed(recording, columns_of(engine.model.signal.channels, names), size)
@@ -117,22 +116,8 @@ def play(
         while cues and cues[-1].time <= horizon:
             time, value = cues.pop()
             truths[engine.cue(time)] = markers.label(value)
-        events = engine.push(np.where(dead, np.nan, samples) if dead.any() else samples, stamps)
+        events = engine.push(samples, stamps)
         for event in events if len(stamps) else [*events, *engine.flush("the recording ended first")]:
             yield event, (truth := truths[event.cue_id])
             if learn and truth and isinstance(event, Decision):
                 engine.teach(event.cue_id, truth)
-
-
-def _marked_bad(model: Model, recording: Recording) -> Bools:
-    """Which of a recording's channels the engine must treat as dead, and so rebuild from the others.
-
-    These are the model's channels that the recording marks as bad, unless they were asked for by name.
-    """
-    by_name, dead = isinstance(model.recipe.get("channels"), list), []
-    for name in filter(recording.left_out.__contains__, model.signal.channels):
-        reason = recording.left_out[name]
-        dead += [name] * (reason == MARKED_BAD and not by_name)
-        outcome = "It is treated as dead" if name in dead else "To leave it out, calibrate with --channels"
-        log.warning("%s: the model uses %s, which is %s. %s.", recording.name, name, reason, outcome)
-    return np.isin(name_channels(recording.channels, model.channel_names), dead)

@@ -8,7 +8,7 @@ import numpy as np
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.self_paced import SelfPacedScore
 from bci_stream.dsp.arrays import Floats
-from bci_stream.engine.feed import columns_of, feed
+from bci_stream.engine.feed import columns_of, feed, without_marked_bad
 from bci_stream.engine.mending import Mending
 from bci_stream.engine.self_paced import Command, Control, SelfPacedEngine, self_paced_of
 from bci_stream.errors import InputError, about
@@ -19,9 +19,7 @@ from bci_stream.sources.montage import name_channels
 from bci_stream.sources.recording import Recording
 
 USUAL_SECONDS = 4.0  # of imagery after a cue
-END_MARKER_SECONDS = (
-    2.5  # an end marker comes at least this long after its cue, and at most this much overdue
-)
+END_MARKER_SECONDS = 2.5  # an end marker is at least this long after its cue, and at most this overdue
 REACTION_SECONDS = 0.5  # a trial is scored from this long after its cue to this long after its end
 SHIFTS = 50
 SMALLEST_SHIFT_SECONDS = 8.0
@@ -127,7 +125,7 @@ def predict_self_paced(
                 if reading.left or reading.right:
                     raise
                 markers = model.markers  # a file needs no cues
-        events = play_uncued(engine, recording)
+        events = play_uncued(engine, without_marked_bad(recording, model))
         periods = periods_of(recording, markers, model, reading.marker_offset)
         score = score_commands(events, periods, 0.0, recording.duration)
         yield SelfPacedRun(recording.name, events, score if score.trials else None)

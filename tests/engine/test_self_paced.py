@@ -196,3 +196,13 @@ def test_a_real_person_beats_chance(data):
     train, test = (data / "physionet" / f"S007R{run}.edf" for run in ("04", "08"))
     figures = score(calibrate(train, settings=QUICK), read_recording(test))
     assert figures["hits"] > 1.5 * figures["chance_hits"] and figures["wrong"] <= 2
+
+
+def test_what_a_channel_marked_bad_holds_changes_no_event(simulated_model):
+    short = replace(simulate(2), left_out={"C3": "marked bad"})
+    louder = replace(short, samples=short.samples * np.where(np.array(short.channels) == "C3", 2, 1))
+    first, second = (
+        next(predict_self_paced(simulated_model, [each], Reading(), Tuning())).events
+        for each in (short, louder)
+    )
+    assert first == second and any(event.type == "control" and event.mended for event in first)
