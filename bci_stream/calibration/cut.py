@@ -19,7 +19,10 @@ from bci_stream.sources.recording import Recording, Span
 
 
 class Cut:
-    """`offset` is the seconds that are added to each cue's time."""
+    """The epochs at the cues of all tasks (left, right and rest), from which any pair takes its trials.
+
+    `offset` is the seconds that are added to each cue's time.
+    """
 
     def __init__(
         self,

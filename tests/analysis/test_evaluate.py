@@ -186,3 +186,16 @@ def test_the_shipped_population_knows_its_people_under_any_name(data, tmp_path):
         (tmp_path / f"{name}.edf").write_bytes((data / "physionet" / f"S007R{run}.edf").read_bytes())
     (result,) = evaluate(tmp_path, **QUICK).people
     assert (result.in_population, result.cues, result.error) == (True, 15, None)
+
+
+def test_files_are_read_with_the_cues_that_are_asked_for(tmp_path):
+    person = simulate(24, rest=0.5)
+    codes = np.zeros((len(person.stamps), 2))
+    for number, (time, hand) in enumerate(person.markers):
+        codes[round(time * person.rate)] = 769 + number % 2, 7 + (hand == "right")
+    header = ",".join(["time", "C3", "C4", "marker", "trigger"])
+    signals = person.samples[:, [person.channels.index(name) for name in ("C3", "C4")]]
+    rows = np.column_stack([person.stamps, signals, codes])
+    np.savetxt(path := tmp_path / "a.csv", rows, "%.6f", ",", header=header, comments="")
+    (result,) = evaluate(path, "default", left="7", right="8", **QUICK).people
+    assert [cue.truth for cue in result.decisions] == [hand for _, hand in person.markers[16:]]

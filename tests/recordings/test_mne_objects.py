@@ -125,7 +125,9 @@ def test_evaluate_takes_them_alone_in_lists_and_by_name():
     options = {"recipes": "riemann", "settings": QUICK, "jobs": 1}
     (expected,) = evaluate([FIRST, LATER], **options).people
     raws = [FIRST.to_raw(), LATER.to_raw()]
-    people = evaluate({"raws": raws, "epochs": [cut(FIRST), cut(LATER)], "one": cut(FIRST)}, **options).people
+    result = evaluate({"raws": raws, "epochs": [cut(FIRST), cut(LATER)], "one": cut(FIRST)}, **options)
+    people = result.people
+    assert any(note.startswith("Bits per minute are too high for epochs, one:") for note in result.notes)
     assert [(each.cues, each.refused, each.error) for each in people] == [(n, 0, None) for n in (20, 20, 7)]
     assert people[0].correct == expected.correct and people[1].correct >= expected.correct - 1
     assert evaluate(raws[0], **options).people[0].cues == 7
@@ -142,3 +144,8 @@ def test_joining_keeps_each_epoch_s_shape_at_its_cue(trials, length, start):
     for epoch, cue in zip(epochs, cues, strict=True):
         first = round((cue + start) * 10)
         np.testing.assert_allclose(np.diff(samples[first : first + length].T), np.diff(epoch), atol=1e-9)
+
+
+def test_epochs_show_no_change_from_a_baseline_that_they_lack():
+    found = [calibrate(cut(FIRST, start), "csp", settings=QUICK).calibration for start in (-1, 0)]
+    assert [len(each.desynchronisation) for each in found] == [2, 0]

@@ -69,7 +69,8 @@ def evaluate(
         channel_names=tuple(channel_names),
         marker_offset=marker_offset,
     )
-    protocol = Protocol(train, reading, Decoding(adapt, learn), read)
+    # The protocol's own way to open a file also knows the cues and the channel names that were asked for.
+    protocol = Protocol(train, reading, Decoding(adapt, learn), None if read is read_recording else read)
     plans = load_plans(recipes, with_channels(settings, channels))
     return score_people(
         *group_people(files, one_person), plans, protocol, leave_out, jobs, scheduler, progress

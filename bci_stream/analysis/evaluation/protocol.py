@@ -12,7 +12,6 @@ from bci_stream.analysis.evaluation.results import Cue, PersonResult
 from bci_stream.analysis.evaluation.scoring import score_person
 from bci_stream.analysis.evaluation.split import split_in_time
 from bci_stream.calibration.calibrate import fit_model
-from bci_stream.calibration.default.recipe import Default
 from bci_stream.calibration.population_recipe import PopulationRecipe
 from bci_stream.calibration.prepare import check_distinct
 from bci_stream.calibration.recipe import Recipe
@@ -62,6 +61,7 @@ class Protocol:
             markers = answers(find_tasks(found, self.reading), self.reading.pair)
             train, test = split_in_time(recordings, markers, self.train)
             facts |= {"train": [each.name for each in train], "test": [each.name for each in test]}
+            facts["from_epochs"] = any(each.epoch for each in test)
             decisions = [Cue(truth=hand) for each in test for _, hand in _cues(each, markers)]
             check_distinct(recordings)
             if not decisions:
@@ -104,7 +104,7 @@ def cause(error: Exception) -> str:
 
 
 def _population_of(recipe: Recipe) -> Population | None:
-    return recipe.population_file if isinstance(recipe, Default | PopulationRecipe) else None
+    return recipe.population_file if isinstance(recipe, PopulationRecipe) else None
 
 
 def _cues(recording: Recording, markers: MarkerMap) -> list[tuple[float, str]]:

@@ -33,6 +33,7 @@ class PersonResult(BaseModel):
     simulated: bool = False
     eyes_predict: bool = False
     leans_on_eyes: bool = False
+    from_epochs: bool = False  # the scored trials came already cut, without the pauses between them
     warnings: tuple[str, ...] = ()
     error: str | None = None  # why there is no model; every cue then counts as wrong
     decisions: tuple[Cue, ...] = ()

@@ -92,6 +92,8 @@ def _caveats(results: Sequence[PersonResult]) -> Iterator[str]:
             yield f"{each.person} counts as 0% for {each.recipe}, which failed: {each.error}"
     if names := who([each for each in results if each.simulated]):
         yield f"Simulated EEG, not a real person's: {names}."
+    if names := who([each for each in results if each.from_epochs]):
+        yield f"Bits per minute are too high for {names}: epochs leave out the pauses between trials."
     for recipe in dict.fromkeys(each.recipe for each in results):
         own = [each for each in results if each.recipe == recipe]
         if names := who([each for each in own if each.in_population]):

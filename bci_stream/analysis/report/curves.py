@@ -33,7 +33,8 @@ def desynchronisation_card(sides: Sequence[Curves], imagine: Mapping[Label, str]
     title = "Motor rhythms"
     if len(sides) != 2:
         return card(
-            title, note("Not shown: the model has no pair of channels labelled C3 and C4, or near them.")
+            title,
+            note("Not shown: it needs channels labelled C3 and C4, or near them, and EEG before each cue."),
         )
     dips = [
         f"the {imagine[answer]}'s line to dip at {side.name}"

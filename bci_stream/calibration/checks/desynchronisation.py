@@ -15,7 +15,10 @@ _NEAR_THE_HAND_AREA = ("C3", "CCP3", "FCC3", "CP3", "FC3", "C5", "C1", "CP5", "C
 
 
 def desynchronisation(trials: Trials) -> tuple[Curves, ...]:
-    """The % change in power from the second before the cue, at C3 and C4 or the nearest pair in use."""
+    """The % change in power from the second before the cue, at C3 and C4 or the nearest pair in use.
+
+    Epochs give none unless they begin before the cue, since what lies before each is another trial's end.
+    """
     channels = trials.signal.channels
     left = next((name for name in _NEAR_THE_HAND_AREA if {name, mirror(name)} <= set(channels)), None)
     if left is None:
@@ -28,9 +31,12 @@ def _change(trials: Trials, name: str) -> Curves | None:
     # Against the average of two channels, both would be the same signal.
     weights = {other: -1 / len(channels) for other in channels if len(channels) > 2}
     power = around_cues(trials, weights | {name: weights.get(name, 0) + 1}, _band_power)
-    before = step_times(trials) < 0
+    times = step_times(trials)
+    before = times < 0
     for run in np.unique(trials.runs):  # electrodes settle, so each recording has its own baseline
+        first, last = trials.recordings[run].epoch or (-np.inf, np.inf)
         own = np.ma.masked_invalid(power[trials.runs == run])
+        own[:, (times < first) | (times > last)] = np.ma.masked
         own = np.ma.minimum(own, ARTEFACT_POWER * np.ma.median(own))
         power[trials.runs == run] = np.ma.filled(own / own[:, before].mean(), np.nan)
     return class_curves(name, 100 * (power - 1), trials)
