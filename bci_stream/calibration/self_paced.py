@@ -102,7 +102,7 @@ def _examples(signal: Signal, trials: Trials, periods: Sequence[Sequence[Period]
     for run, recording in enumerate(trials.recordings):
         if periods[run]:  # with no cues, nothing says that the person rested
             slider = Slider(signal, recording.channels, recording.rate, stride=LOOKS_PER_SECOND // 2)
-            frontends = trials.tapes.judged.play(recording, signal, Mending())
+            frontends = (each for each, _ in trials.tapes.judged.play(recording, signal, Mending()))
             for time, content, update, *_ in slider.follow(frontends):
                 if not isinstance(content, str):
                     yield Example(run, time, content, update, label_at(time, periods[run]))

@@ -140,6 +140,11 @@ class Engine:
         """How many more samples can be gathered into one chunk without delaying any event."""
         return self._schedule.samples_until_due()
 
+    @property
+    def frontend(self) -> Frontend:
+        """The filtered and mended signal, which steering reads too. A restart replaces it."""
+        return self._frontend
+
     def _begin(self, labels: Sequence[str], rate: float) -> None:
         names = name_channels(labels, self.model.channel_names)
         self._frontend = Frontend(self.model.signal, names, rate, self._mending)

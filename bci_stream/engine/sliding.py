@@ -57,10 +57,10 @@ class Slider:
             self._frontend.write(np.ascontiguousarray(values[part], np.float64), times[part])
             yield from self._due()
 
-    def follow(self, frontends: Iterable[tuple[Frontend, bool]]) -> Iterator[Window]:
-        """The windows of a recording that is written elsewhere, as by `through_frontend`."""
-        for frontend, is_new in frontends:
-            if is_new:
+    def follow(self, frontends: Iterable[Frontend]) -> Iterator[Window]:
+        """The windows of a signal that is written elsewhere, given its frontend after each write."""
+        for frontend in frontends:
+            if frontend is not self._frontend:
                 self._frontend, self._number = frontend, self._stride
             yield from self._due()
 

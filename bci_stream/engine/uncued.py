@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import ClassVar, Generic, TypeVar
 
@@ -13,6 +13,7 @@ from bci_stream.decoding.model import Model
 from bci_stream.decoding.self_paced import LOOKS_PER_SECOND
 from bci_stream.decoding.signal import Signal
 from bci_stream.engine.events import Event
+from bci_stream.engine.frontend import Frontend
 from bci_stream.engine.mending import Mending
 from bci_stream.engine.sliding import Slider, Window
 from bci_stream.sources.montage import name_channels
@@ -59,15 +60,19 @@ class UncuedEngine(ABC, Generic[Output]):
         self, samples: ArrayLike, stamps: ArrayLike | None = None, oldest: float = -math.inf
     ) -> list[Output]:
         """Take (samples, channels) in any unit. Windows that end before the time `oldest` get one refusal."""
-        events: list[Output] = []
-        refused_old = False
-        for window in self._slider.push(samples, stamps):
-            if window.time >= oldest:
-                events += self._look(window)
-            elif not refused_old:
-                events.append(self.interrupt(window.time, TOO_OLD))
-                refused_old = True
-        return events
+        return self._events(self._slider.push(samples, stamps), oldest)
+
+    def can_follow(self, frontend: Frontend) -> bool:
+        """Whether another engine's frontend filters the signal as this one's would."""
+        ours, theirs = (
+            (each.channels, each.rate, each.bands, each.order, each.mixing.tolist())
+            for each in (self._signal, frontend.signal)
+        )
+        return ours == theirs
+
+    def follow(self, frontend: Frontend, oldest: float = -math.inf) -> list[Output]:
+        """In place of `push`, read what has been written to such a frontend."""
+        return self._events(self._slider.follow([frontend]), oldest)
 
     @property
     def samples_wanted(self) -> int:
@@ -85,6 +90,17 @@ class UncuedEngine(ABC, Generic[Output]):
     @abstractmethod
     def _look(self, window: Window) -> list[Output]:
         """The events of the next window."""
+
+    def _events(self, windows: Iterable[Window], oldest: float) -> list[Output]:
+        events: list[Output] = []
+        refused_old = False
+        for window in windows:
+            if window.time >= oldest:
+                events += self._look(window)
+            elif not refused_old:
+                events.append(self.interrupt(window.time, TOO_OLD))
+                refused_old = True
+        return events
 
     def _next(self) -> int:
         self._seq += 1

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
+from bci_stream.engine.engine import Engine
 from bci_stream.engine.events import Event
 from bci_stream.engine.mending import Mending
 from bci_stream.engine.self_paced import SelfPacedEngine
@@ -31,6 +32,7 @@ class UncuedListener(Listener, ABC):
         self._engine: UncuedEngine[Any] | None = None  # holds its centre while the amplifier is away
         self._speed, self._running = 1.0, False
         self._problem: str | None = None
+        self._leader: Engine | None = None  # the cued engine, if it already filters the same signal
         self._chunks: list[tuple[NDArray[Any], Floats]] = []  # gathered until an event is due, to save CPU
 
     @property
@@ -49,20 +51,25 @@ class UncuedListener(Listener, ABC):
                 self._engine.restart(source.labels, source.rate)
             else:
                 self._engine = self._start(model, source)
-            self._running = True
+            cued, self._running = self._pipeline.decoder.engine, True
+            self._leader = cued if cued and self._engine.can_follow(cued.frontend) else None
         except InputError as error:
             self._problem = f"No {self.events} events are sent. {error}"
 
     def eeg(self, samples: NDArray[Any], stamps: Floats) -> None:
         if not (self._engine and self._running):
             return
-        self._chunks.append((samples, stamps))
-        if sum(len(times) for _, times in self._chunks) < self._engine.samples_wanted:
-            return
-        samples, stamps = map(np.concatenate, zip(*self._chunks, strict=True))
-        self._chunks.clear()
-        oldest = self._pipeline.clock() - self._pipeline.decoding.max_age
-        for event in self._engine.push(samples, stamps * self._speed, oldest * self._speed):
+        oldest = (self._pipeline.clock() - self._pipeline.decoding.max_age) * self._speed
+        if self._leader:
+            events = self._engine.follow(self._leader.frontend, oldest)
+        else:
+            self._chunks.append((samples, stamps))
+            if sum(len(times) for _, times in self._chunks) < self._engine.samples_wanted:
+                return
+            samples, stamps = map(np.concatenate, zip(*self._chunks, strict=True))
+            self._chunks.clear()
+            events = self._engine.push(samples, stamps * self._speed, oldest)
+        for event in events:
             event.time /= self._speed
             self._pipeline.publish(event)
 

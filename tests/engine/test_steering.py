@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import fractional_matrix_power, logm
 
-from bci_stream import InputError, load_model, population_model
+from bci_stream import Engine, InputError, load_model, population_model
 from bci_stream.decoding.covariance import SHRINKAGE, covariance
 from bci_stream.decoding.steering import SteeringDecoder
 from bci_stream.engine.steering import SteeringEngine
@@ -75,6 +75,26 @@ def test_an_unusable_signal_gives_null_with_a_reason_and_then_recovers(populatio
     during = [event for event in events if 5.5 < event.time < 7]
     assert len(during) >= 15 and all(event.value is None and event.reason for event in during)
     assert events[-1].value is not None and events[-1].reason is None
+
+
+def test_following_the_cued_engine_gives_the_same_events(population):
+    samples, stamps = SIGNAL.copy(), np.arange(len(SIGNAL)) / RATE
+    samples[round(3 * RATE) : round(5 * RATE), CHANNELS.index("C1")] = 0
+    stamps[round(7 * RATE) :] -= 100  # the clock steps back, which replaces the frontend
+    cued, own, follower = Engine(population, CHANNELS), *(SteeringEngine(population, CHANNELS) for _ in "ab")
+    assert follower.can_follow(cued.frontend)
+    mended = False
+    for chunk in zip(np.split(samples, 48), np.split(stamps, 48), strict=True):
+        cued.push(*chunk)
+        events = follower.follow(cued.frontend)
+        assert events == own.push(*chunk)
+        mended |= any(event.mended for event in events)
+    assert mended
+
+
+def test_it_does_not_follow_an_engine_that_filters_otherwise():
+    model = load_model(RELEASED / "csp.bci")
+    assert not SteeringEngine(model, CHANNELS).can_follow(Engine(model, CHANNELS).frontend)
 
 
 def test_a_model_that_cannot_steer_says_why(population):
