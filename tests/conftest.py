@@ -9,6 +9,10 @@ from hypothesis import settings
 os.environ["LSLAPICFG"] = str(Path(__file__).resolve().parents[1] / "bci_stream" / "lsl" / "loopback.cfg")
 assert Path(os.environ["LSLAPICFG"]).is_file(), "without this file liblsl would broadcast"
 
+# Our matrices are small, and the threads of several test processes would only fight each other.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 # A shell starts background jobs with Ctrl-C ignored, which the programs under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -51,7 +51,7 @@ def served():
             for word in ("--accuracy", "--steering", "--osc-in")
             for each in arguments(word)[1:]
         ]
-        with serving("serve", *given, "--speed", 8) as served:
+        with serving("serve", *given, "--speed", 6, "--max-age", 60) as served:
             served.receiver = receiver
             yield served
 
