@@ -81,6 +81,13 @@ class Trials:
             scores[outcome.cue.id] = np.nan if outcome.score is None else outcome.score
         return scores
 
+    def opened(self, session: Session) -> list[Trial | None]:
+        """Play the recordings as `replay` does. Returns the session's `Trial` for each cue that had one."""
+        opened: list[Trial | None] = [None] * len(self)
+        for cue, *_ in self._play(session, refuse=False, hide=True):
+            opened[cue.id] = cue.work[0] if cue.work else None
+        return opened
+
     def cut(self, refuse: bool) -> tuple[Floats, list[str | None]]:
         """The epochs, and why each is missing, if it is. With `refuse`, so are those refused live."""
         epochs = np.zeros((len(self), *self.signal.shape), np.float32)

@@ -16,6 +16,7 @@ from bci_stream.decoding.default.decoder import MOST_CHANNELS
 from bci_stream.decoding.default.population import population_model
 from bci_stream.decoding.default.slots import by_span
 from bci_stream.decoding.default.timings import MOST_TIMINGS, Lags
+from bci_stream.engine.mending import Mending
 from bci_stream.options import Reading
 from bci_stream.sources.simulation import CHANNELS, PLANTED, RATE, SimulatedPerson, simulate
 
@@ -172,3 +173,17 @@ def test_a_damaged_prior_is_refused_before_it_is_needed(simulated_model, tmp_pat
     damaged.save(tmp_path / "a.bci")
     with pytest.raises(InputError, match="is damaged"):
         load_model(tmp_path / "a.bci")
+
+
+def test_a_mended_trial_is_measured_as_the_live_decoder_sees_it():
+    recording = simulate(14)
+    samples, rate = recording.samples.copy(), round(recording.rate)
+    samples[:, recording.channels.index("C4")] *= np.where(recording.stamps < 55, 1, 1.8)  # the centre moves
+    start = round(recording.markers[12].time * rate)
+    samples[start + rate : start + 2 * rate] *= 40  # which spoils a part of this trial
+    trials = prepare([replace(recording, samples=samples)], load_recipe("default"), Reading()).trials
+    picks, seen = np.arange(len(trials.signal.channels)), []
+    unmended = replace(trials, mending=Mending(strict=True, any_signal=True)).with_epochs(trials.epochs)
+    for each in (trials, unmended):
+        seen.append(measure(each, picks, ["tangents"]).tangents[12].ravel())
+    assert len(trials) == 14 and np.corrcoef(seen)[0, 1] > 0.999

@@ -41,7 +41,7 @@ class Measured:
 def measure(trials: Trials, picks: Ints, names: Collection[str] = NAMES) -> Measured:
     """The lags, entropies and named features of the picked channels. No label has any part in them."""
     listener, signal = _Listener(picks), trials.signal
-    heard = trials.replay(listener).astype(int)
+    heard = np.array([each.blocks if isinstance(each, _Count) else 0 for each in trials.opened(listener)])
     blocks = listener.blocks or list(covariance(trials.epochs[:, :, picks]))
     whiteners, levels = _follow(blocks, listener.restarts)
     edges, lags = slot_edges(signal), len(lag_times(signal))
@@ -98,7 +98,7 @@ def _follow(blocks: list[Floats], restarts: set[int]) -> tuple[list[Floats], Flo
 
 
 class _Listener(Session):
-    """Keeps each block's covariance. A trial's "score" is the number of blocks that came before it."""
+    """Keeps each block's covariance. Each trial that it opens notes how many blocks came before it."""
 
     def __init__(self, picks: Ints) -> None:
         self._picks = picks
@@ -123,4 +123,4 @@ class _Count(Trial):
     blocks: int
 
     def finish(self, epoch: Floats) -> float:
-        return self.blocks
+        return 0.0
