@@ -32,7 +32,7 @@ def window_within(recordings: Iterable[Recording], window: Span, offset: float =
     """As much of a window as the epochs of every recording cover. Beyond them lies another trial's signal."""
     start, end = window
     for recording in recordings:
-        if recording.epoch and not _covers(recording, (start, end), offset):
+        if recording.epoch and not covers(recording, (start, end), offset):
             start, end = max(start, recording.epoch[0] - offset), min(end, recording.epoch[1] - offset)
             if end - start < SHORTEST_WINDOW_SECONDS:
                 raise _too_short(recording, window)
@@ -41,11 +41,12 @@ def window_within(recordings: Iterable[Recording], window: Span, offset: float =
 
 def check_window(recording: Recording, window: Span, offset: float = 0.0) -> None:
     """Refuse epochs that do not cover a model's window."""
-    if not _covers(recording, window, offset):
+    if not covers(recording, window, offset):
         raise _too_short(recording, window)
 
 
-def _covers(recording: Recording, window: Span, offset: float) -> bool:
+def covers(recording: Recording, window: Span, offset: float = 0.0) -> bool:
+    """Whether a window after a cue lies within the epochs. A continuous recording covers any."""
     (first, last), slack = recording.epoch or (-np.inf, np.inf), 1 / recording.rate
     return first - slack <= window[0] + offset and window[1] + offset <= last + slack
 

@@ -146,6 +146,11 @@ def test_joining_keeps_each_epoch_s_shape_at_its_cue(trials, length, start):
         np.testing.assert_allclose(np.diff(samples[first : first + length].T), np.diff(epoch), atol=1e-9)
 
 
+def test_short_epochs_are_not_compared_with_a_model_that_needs_longer_ones():
+    summary = calibrate(cut(FIRST, 0, 2), channels=["C3", "Cz", "C4"], settings={"folds": 2}).calibration
+    assert summary.uncalibrated_accuracy is None and "too short for the population model" in summary.gain
+
+
 def test_epochs_show_no_change_from_a_baseline_that_they_lack():
     found = [calibrate(cut(FIRST, start), "csp", settings=QUICK).calibration for start in (-1, 0)]
     assert [len(each.desynchronisation) for each in found] == [2, 0]

@@ -14,6 +14,7 @@ from bci_stream.decoding.summary import Summary
 from bci_stream.dsp.arrays import Floats, Ints
 from bci_stream.limits import MAX_WINDOW_SECONDS
 from bci_stream.options import HANDS
+from bci_stream.sources.epochs import covers
 
 CEILING = 0.95  # an accuracy that leaves little to add
 OPENING_TRIALS = 40  # of long recordings, that are decoded again without calibration
@@ -84,6 +85,8 @@ def _uncalibrated(recipe: Recipe, trials: Trials, some: Trials) -> Floats | str:
         model = population.model_for(trials.signal.channels)
     except CannotServe:
         return "The population model cannot serve these channels, so they need a calibration."
+    if not all(covers(each, model.signal.window) for each in trials.recordings):
+        return "The epochs are too short for the population model, so what they add cannot be measured."
     return some.with_signal(model.signal).replay(model.decoder.start(model.signal))
 
 
