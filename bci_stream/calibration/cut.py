@@ -12,9 +12,10 @@ from bci_stream.decoding.signal import Signal
 from bci_stream.engine.mending import Mending
 from bci_stream.errors import InputError
 from bci_stream.limits import FEWEST_TRIALS
-from bci_stream.options import Pair
+from bci_stream.options import HANDS, Pair
+from bci_stream.sources.cues import cues_in
 from bci_stream.sources.markers import normalise
-from bci_stream.sources.pairs import REST, TaskMarkers, tasks_of
+from bci_stream.sources.pairs import REST, TaskMarkers, answers, tasks_of
 from bci_stream.sources.recording import Recording, Span
 
 
@@ -76,7 +77,11 @@ def _cues(
 ) -> Iterator[tuple[float, str, str]]:
     """Each cue's time and task, and the reason why it starts no trial, or ""."""
     task_of = {marker: task for task, markers in tasks.items() for marker in markers}
-    marked = ((time + offset, task_of.get(normalise(value))) for time, value in recording.markers)
+    rests = [marker for marker in recording.markers if task_of.get(normalise(marker.value)) == REST]
+    once = sorted(
+        [*cues_in(recording, answers(tasks, HANDS)), *rests]
+    )  # a hand's cue may be marked in two ways
+    marked = ((time + offset, task_of.get(normalise(value))) for time, value in once)
     cues = [(time, task) for time, task in dict.fromkeys(marked) if task]
     hands = np.array([time for time, task in cues if task != REST])
     for time, task in cues:

@@ -199,3 +199,14 @@ def test_files_are_read_with_the_cues_that_are_asked_for(tmp_path):
     np.savetxt(path := tmp_path / "a.csv", rows, "%.6f", ",", header=header, comments="")
     (result,) = evaluate(path, "default", left="7", right="8", **QUICK).people
     assert [cue.truth for cue in result.decisions] == [hand for _, hand in person.markers[16:]]
+
+
+def test_a_cue_that_is_marked_in_two_ways_is_one_trial(cohort):
+    def doubled(recording):
+        echoes = [Marker(time + 0.02, "769" if hand == "left" else "770") for time, hand in recording.markers]
+        return replace(recording, markers=tuple(sorted([*recording.markers, *echoes])))
+
+    recordings, cues = list(map(doubled, cohort["a"])), {"left": "left,769", "right": "right,770"}
+    assert calibrate(recordings[0], "csp", settings={"folds": 0}, **cues).calibration.trials == (6, 6)
+    (result,) = evaluate(recordings, "csp", **cues, **QUICK).people
+    assert (result.cues, result.seconds_per_cue) == (12, 5)

@@ -21,6 +21,7 @@ from bci_stream.engine.predict import predict_recordings
 from bci_stream.errors import InputError
 from bci_stream.options import Decoding, Reading
 from bci_stream.recordings.read import RecordingOrPath, open_all
+from bci_stream.sources.cues import cues_in
 from bci_stream.sources.markers import MarkerMap
 from bci_stream.sources.pairs import answers, find_tasks
 from bci_stream.sources.recording import Recording
@@ -108,7 +109,7 @@ def _population_of(recipe: Recipe) -> Population | None:
 
 
 def _cues(recording: Recording, markers: MarkerMap) -> list[tuple[float, str]]:
-    return [(time, hand) for time, value in recording.markers if (hand := markers.label(value))]
+    return [(time, hand) for time, value in cues_in(recording, markers) if (hand := markers.label(value))]
 
 
 def _pace(recordings: Sequence[Recording], markers: MarkerMap) -> float:
