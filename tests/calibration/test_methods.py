@@ -73,9 +73,9 @@ def test_contract(recipe, train, unseen, tmp_path):
         assert sum(cue.correct for cue in cues) >= 15  # of 20: guessing gets there 2% of the time
     expected = [cue.decision.probabilities.right for cue in cues]
     assert odds(model, unseen) == expected
-    rounding = 0.05 if recipe == "ar-entropy" else 1e-3  # its features are nearly collinear, so weigh a lot
-    in_volts = replace(unseen, samples=unseen.samples * 1e-6)
-    assert odds(model, in_volts) == pytest.approx(expected, abs=rounding)
+    # The features of ar-entropy are nearly collinear and magnify rounding, which a power of two avoids.
+    in_volts = replace(unseen, samples=unseen.samples * (2**-20 if recipe == "ar-entropy" else 1e-6))
+    assert odds(model, in_volts) == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
