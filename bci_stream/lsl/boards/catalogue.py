@@ -7,7 +7,7 @@ from importlib import resources
 from typing import Any, NamedTuple
 
 from bci_stream.errors import InputError
-from bci_stream.lsl.boards.counter import Counter
+from bci_stream.lsl.boards.counter import PacketCounter
 
 PLAYBACK, SYNTHETIC = "playback", "synthetic"
 _ALIASES = {"daisy": "cyton-daisy", "playback-file": PLAYBACK}
@@ -15,10 +15,10 @@ _SERIAL = re.compile(r"cyton(-daisy)?|ganglion|.*-bled|freeeeg.*|neuropawn.*|iro
 # From BrainFlow's drivers and the OpenBCI GUI. A Daisy joins two packets into a sample. A Ganglion's packet
 # holds two samples, and is numbered 0-99 or 100-199; firmware 2 has 1-100 or 101-200, with a lone 0 between.
 _COUNTERS = {
-    **dict.fromkeys(("cyton", "cyton-wifi", SYNTHETIC), Counter(step=1, wrap=256)),
-    **dict.fromkeys(("cyton-daisy", "cyton-daisy-wifi"), Counter(step=2, wrap=256)),
-    **dict.fromkeys(("ganglion", "ganglion-native"), Counter(step=1, wrap=100, samples=2)),
-    "unicorn": Counter(step=1, wrap=2**32),
+    **dict.fromkeys(("cyton", "cyton-wifi", SYNTHETIC), PacketCounter(step=1, wrap=256)),
+    **dict.fromkeys(("cyton-daisy", "cyton-daisy-wifi"), PacketCounter(step=2, wrap=256)),
+    **dict.fromkeys(("ganglion", "ganglion-native"), PacketCounter(step=1, wrap=100, samples=2)),
+    "unicorn": PacketCounter(step=1, wrap=2**32),
 }
 # BrainFlow gives these names to boards with loose leads, wherever the user has put them.
 _OPENBCI_PLACES = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
@@ -35,7 +35,7 @@ class Layout(NamedTuple):
     stamp_row: int
     marker_row: int
     places: tuple[str, ...]  # the maker's names for the electrodes, if any
-    counter: Counter | None  # None where its rule is not known
+    counter: PacketCounter | None  # None where its rule is not known
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ ENVELOPE_SECONDS = 3.0  # longer than any burst, and short enough to follow a bo
 SLACK_SECONDS = 0.1  # how far the envelope itself may be late
 
 
-class Counter(NamedTuple):
+class PacketCounter(NamedTuple):
     """A packet counter that rises by `step`, modulo `wrap`, with every `samples` samples."""
 
     step: int
@@ -29,14 +29,14 @@ class Counter(NamedTuple):
         return np.maximum(packets - 1, 0) * self.samples
 
 
-class SampleClock:
+class CounterClock:
     """Stamps each sample by its number, so that a loss shows as a gap of exactly its length.
 
     BrainFlow stamps a sample when it arrives, which is late by a varying delay. The time of sample zero is
     therefore the lower envelope of arrival minus number / rate.
     """
 
-    def __init__(self, counter: Counter, rate: float) -> None:
+    def __init__(self, counter: PacketCounter, rate: float) -> None:
         self.received = self.lost = 0
         self._counter, self._rate = counter, rate
         self._count, self._stamp = np.nan, -np.inf  # of the last sample

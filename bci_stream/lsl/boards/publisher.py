@@ -9,7 +9,7 @@ from typing import Any
 from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.lsl.boards.catalogue import SYNTHETIC
-from bci_stream.lsl.boards.counter import SampleClock
+from bci_stream.lsl.boards.counter import CounterClock
 from bci_stream.lsl.boards.driver import SWITCH_IT_ON, Driver
 from bci_stream.lsl.library import now
 from bci_stream.lsl.outlets import eeg_outlet
@@ -48,7 +48,7 @@ class BoardPublisher:
         self.problem: str | None = f"Opening the board {driver.name}."  # None while samples come
         self.failed = False  # whether `problem` is a failure, and not just a wait
         self._outlet: Any = None
-        self._clocks: list[SampleClock] = []  # one for each connection
+        self._clocks: list[CounterClock] = []  # one for each connection
         self._tried, self._stopped = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="board", daemon=True)
         self._previous: BoardPublisher | None = None
@@ -128,7 +128,7 @@ class BoardPublisher:
     def _relay(self, fetch: Callable[[], Floats]) -> None:
         """Pass samples on until we are stopped, or the board falls silent."""
         layout, heard = self.driver.layout, now()
-        clock = layout.counter and SampleClock(layout.counter, layout.rate)
+        clock = layout.counter and CounterClock(layout.counter, layout.rate)
         self._clocks += [clock] if clock else []
         while not self._stopped.wait(POLL_SECONDS):
             rows = fetch()

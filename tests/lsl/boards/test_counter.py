@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_stream.lsl.boards.catalogue import layout_of
-from bci_stream.lsl.boards.counter import SampleClock
+from bci_stream.lsl.boards.counter import CounterClock
 
 # One turn of each counter, sample by sample.
 TURNS = [
@@ -19,7 +19,7 @@ FIRMWARE_2 = [("ganglion", np.r_[0, np.arange(first, first + 100).repeat(2)]) fo
 
 def stamped(name, counts, arrivals, chunk=7):
     layout = layout_of(name)
-    clock = SampleClock(layout.counter, layout.rate)
+    clock = CounterClock(layout.counter, layout.rate)
     edges = range(0, len(counts), chunk)
     return clock, np.concatenate([clock(counts[i : i + chunk], arrivals[i : i + chunk]) for i in edges])
 
