@@ -106,14 +106,14 @@ class People:
             person.model = model
 
     def give(self, person_id: str, sitting_id: str) -> None:
-        """Give a person a sitting that is nobody's. If they have no model, its latest becomes current."""
+        """Give a person a sitting that is nobody's. If they have no model, they get its last that passed."""
         sitting = next((each for each in self.sittings(None) if each.id == sitting_id), None)
         if sitting is None:
             raise InputError("That sitting has gone, or belongs to someone already.")
         with self.changing(person_id) as person:
             self.check_kind(person, sitting.simulated)
-            if sitting.models and not self.models(person):
-                person.model = file_id(sitting.models[-1])
+            if sitting.passed_models and not self.models(person):
+                person.model = file_id(sitting.passed_models[-1])
             person.sittings.append(sitting.id)
             person.channel_names = person.channel_names or sitting.given
 
@@ -121,8 +121,9 @@ class People:
         """Make one of a person's sittings nobody's. Its files stay."""
         with self.changing(person_id) as person:
             person.sittings = [each for each in person.sittings if each != sitting_id]
-            if person.model not in (models := self.models(person)) and person.model:
-                person.model = next(reversed(models), None)
+            if person.model and person.model not in self.models(person):
+                passed = [path for sitting in self.sittings(person) for path in sitting.passed_models]
+                person.model = file_id(passed[-1]) if passed else None
 
     def check_kind(self, person: Person, simulated: bool) -> None:
         """Refuse to mix simulated and real EEG in one person's models and chart."""

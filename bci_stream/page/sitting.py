@@ -121,6 +121,12 @@ class Sitting(BaseModel):
         """Its model files, oldest first."""
         return sorted(self.folder.glob("*model-*.bci"), key=lambda path: (len(path.name), path.name))
 
+    @property
+    def passed_models(self) -> list[Path]:
+        """Its model files, oldest first, but for those that failed their comparison."""
+        failed = {name for name, comparison in self.comparisons.items() if not comparison.passed}
+        return [path for path in self.models if path.name not in failed]
+
     def count(self, correct: bool) -> None:
         """Add one decision to today's score."""
         today = date.today()

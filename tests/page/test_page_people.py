@@ -20,7 +20,7 @@ from scipy.stats import binomtest
 from bci_stream.errors import InputError
 from bci_stream.page.people import People
 from bci_stream.page.roster import describe_people
-from bci_stream.page.sitting import Score, Sitting
+from bci_stream.page.sitting import Comparison, Score, Sitting
 
 (RELEASED,) = (Path(__file__).parents[1] / "released" / "1" / "page").iterdir()
 MODEL = f"{RELEASED.name}/simulated-model-01.bci"
@@ -99,6 +99,19 @@ def test_a_released_folder_is_listed_and_can_be_given_and_taken_back_untouched(p
     people.take_back(ada.id, RELEASED.name)
     assert (people.get(ada.id), describe_people(people, None)["unowned"]) == (ada, [listed])
     assert files(people.root / RELEASED.name) == files(RELEASED)
+
+
+def test_a_model_that_failed_its_comparison_becomes_current_only_by_choice(people, ada):
+    sitting = Sitting.create(people.root, ("C3", "C4"), simulated=True)
+    (failed := sitting.new_file("model", ".bci")).touch()
+    sitting.comparisons[failed.name] = Comparison(trials=20, new=10, present=15)
+    sitting.save()
+    people.give((bo := people.add("Bo")).id, sitting.id)
+    assert people.get(bo.id).model is None
+    people.take_back(bo.id, sitting.id)
+    people.give(ada.id, sitting.id)
+    people.take_back(ada.id, RELEASED.name)
+    assert (ada.model, people.get(ada.id).model) == (MODEL, None)
 
 
 def test_a_folder_that_its_user_renamed_is_still_a_sitting(people):
