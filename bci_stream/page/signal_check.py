@@ -103,7 +103,8 @@ def _recorded(file: Path) -> Signature | None:
         return None
     if len(recording.samples) < recording.rate:
         return None
-    return signature(recording.samples, recording.rate, montage.name_channels(recording.channels))
+    names = ["" if name in recording.left_out else name for name in montage.name_channels(recording.channels)]
+    return signature(recording.samples, recording.rate, names)
 
 
 class SignalCheck(Listener):

@@ -14,8 +14,9 @@ from bci_stream.options import Decoding, Reading
 from bci_stream.page.feedback import Feedback
 from bci_stream.page.job import trainable_together, unseen_by
 from bci_stream.page.new_model import compare
-from bci_stream.page.signal_check import differences, signature
+from bci_stream.page.signal_check import SignalCheck, differences, signature
 from bci_stream.page.sitting import Comparison, Sitting, cue_sequence
+from bci_stream.recordings.recorder import Recorder
 from bci_stream.service.pipeline import Pipeline
 from bci_stream.sources.recording import Marker
 from bci_stream.sources.simulation import CHANNELS, RATE, simulate
@@ -132,6 +133,18 @@ def test_rest_trials_are_as_many_as_each_hand_s_and_spread_evenly():
     cues = cue_sequence(22, tasks=("left", "right", "rest"))
     assert [cues.count(task) for task in ("left", "right", "rest")] == [11, 11, 11]
     assert all(cues[start : start + 6].count("rest") == 2 for start in range(0, 30, 6))
+
+
+def test_a_channel_that_is_typed_as_no_eeg_is_not_missed_by_the_signal_check(tmp_path):
+    recording, last = day(2, 0), Sitting.create(tmp_path, EIGHT[:-1], True)
+    last.runs = ["run-01.xdf"]
+    with Recorder(*last.recordings) as recorder:
+        recorder.begin_eeg("amp", RATE, EIGHT, "", ("EEG",) * 7 + ("EMG",))
+        recorder.eeg(recording.samples, recording.stamps)
+    check = SignalCheck(source := Source("amp", "lab", RATE, EIGHT), (*EIGHT[:-1], ""), last)
+    check.begin(source, None)
+    check.eeg(recording.samples, recording.stamps)
+    assert check.read()["differences"] == []
 
 
 def test_the_signal_check_names_what_changed_in_any_unit():
