@@ -5,6 +5,7 @@ import { Game } from "./game.js";
 import { RiverGame } from "./river.js";
 
 const KEYS = { ArrowLeft: "left", ArrowRight: "right", ArrowUp: "cue", ArrowDown: "rest" };
+const RENEW_MS = 25_000; // the service forgets a wish after 30 s, in case this page has gone
 
 export function playStep(link, bci) {
   const simulating = () => !$("play-step").hidden && link.state?.simulated;
@@ -34,6 +35,7 @@ export function playStep(link, bci) {
     if (simulating()) imagine();
   });
   $("person").onchange = imagine;
+  setInterval(() => simulating() && !trial && ["left", "right"].includes(wish()) && uncued && imagine(), RENEW_MS);
   addEventListener("keydown", (event) => {
     if (!simulating() || !(event.key in KEYS) || event.altKey || event.ctrlKey || event.metaKey) return;
     event.preventDefault();

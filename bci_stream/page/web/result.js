@@ -61,7 +61,7 @@ function showOutcome({ outcome, score }) {
 }
 
 function reason({ live, comparison, new_pair: newPair }) {
-  if (newPair) return "It is for the tasks that you chose. Practice and the games now cue those.";
+  if (newPair) return "It is for the tasks that you chose. Practice and the star game now cue those.";
   if (!comparison) return "There was nothing to compare it with, since the earlier model cannot decode these electrodes.";
   const kept = "Your trials and the new model are saved, and the next training uses all the trials.";
   if (!comparison.enough) return `A fair test needs ten trials that are new to the present model, and has ${comparison.trials}. ${kept}`;
@@ -79,7 +79,8 @@ function showOffer({ offer, phase }) {
   write(
     "offer-text",
     `It got ${percent(offer.accuracy)} of held-out trials correct, where your present tasks got ${percent(offer.against)}. ` +
-      `If you switch, ${left} means left and ${right} means right, in practice and in the games.`,
+      `If you switch, ${left} means left and ${right} means right, in practice and in the star game. ` +
+      "Steering needs both hands, so it will stop.",
   );
   write("accept", "Switch to these tasks");
 }

@@ -70,6 +70,9 @@ export class RiverGame {
 
   async #play() {
     if (!this.#bci.live || this.#time === null) return write("river-say", "There is no steering to play with.");
+    if (Object.values(this.#bci.status.imagine).includes("rest")) {
+      return write("river-say", "This game needs a model of both hands. Yours uses rest.");
+    }
     if (this.#scores.length % STRETCHES === 0) [this.#stretches, this.#scores] = [shuffledHands(STRETCHES), []];
     const { signal } = (this.#run = new AbortController());
     $("game").scrollIntoView({ block: "nearest" });
