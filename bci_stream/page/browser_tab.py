@@ -50,7 +50,7 @@ class BrowserTab:
         self._step = self._about = ""  # what the tab shows, and about whom
         self._monitor: Monitor | None = None
         self._check: SignalCheck | None = None
-        self._watched: object = None
+        self._watched: object = None  # these three are what the last message of each kind was made from
         self._listed: object = None
         self._fed_back: object = None
         self._sent: dict[str, Any] = {}
@@ -105,9 +105,9 @@ class BrowserTab:
             case "record":
                 await calibration.record(self, command.trials, command.rest)
             case "show":
-                calibration.show(self, command.time)
+                calibration.run_of(self).show(command.time)
             case "keep":
-                await calibration.keep(self)
+                await calibration.run_of(self).keep()
             case "pause":
                 await calibration.pause(self, command.text or None)
             case "train":
@@ -137,8 +137,7 @@ class BrowserTab:
                 if self._step in ("calibrate", "play") and (simulator := self._page.simulator):
                     simulator.hold()
                 async with self._calibration.lock:
-                    await self._calibration.check()
-                    await self._calibration.advance()
+                    await self._calibration.tick()
                 await self._tell()
                 await asyncio.sleep(TICK_SECONDS)
 

@@ -18,17 +18,13 @@ from bci_stream.page.job import Job, trainable_together, unseen_by
 from bci_stream.page.people import People
 from bci_stream.page.player import Player
 from bci_stream.page.roster import offer_in
+from bci_stream.page.run import IMAGERY_SECONDS, Run, answer_to
 from bci_stream.page.sitting import Score, Sitting, Task, cue_sequence
 from bci_stream.page.training import Training
 from bci_stream.page.trial_recorder import TrialRecorder
-from bci_stream.sources.markers import LABELS, Label
 from bci_stream.sources.pairs import tasks_of
-from bci_stream.sources.recording import Marker
 
 MARKER_STREAM = "bci-stream-calibration"
-IMAGERY_SECONDS = 4.2  # the default recipe's window, and a little more
-LATE_SECONDS = 3.0  # the most that a cue's stamp, or its EEG, may lag
-_POLL_SECONDS = 0.02
 
 
 class GuidedCalibration:
@@ -41,14 +37,14 @@ class GuidedCalibration:
         self._headset, self._people, self._player = headset, people, player
         self._pipeline = headset.service.pipeline
         self.lock = asyncio.Lock()
-        self.owner: object = None  # the page that shows the cues
+        self.owner: object = None  # the tab that shows the cues
         self.sitting: Sitting | None = None
         self.feedback: Feedback | None = None  # lasts through pauses, until the live model changes
         self.last: Sitting | None = None  # the player's latest sitting when they came
-        self.trained: Path | None = None  # the player's newest model of this service, live or not
+        self.trained: Path | None = None  # the model last trained for this player, live or not
         self._earlier: list[Sitting] = []  # the player's other sittings
         self._restored = False  # whether the sitting began before the service did
-        self._recorder: TrialRecorder | None = None
+        self._run: Run | None = None
         self._training: Training | None = None
         self._task: asyncio.Task[None] | None = None
         self._outcome: dict[str, Any] | None = None  # of training on all that is recorded
@@ -67,16 +63,16 @@ class GuidedCalibration:
         always = {"earlier": earlier, "offer": self.offer}
         if sitting is None:
             return always | {"phase": "new"}
-        resting = "done" if self._outcome else "paused"
+        idle = "done" if self._outcome else "paused"
         upcoming = next(iter(sitting.plan), None)
         return always | {
-            "phase": "recording" if self._recorder else "training" if training else resting,
+            "phase": "recording" if self._run else "training" if training else idle,
             "id": sitting.id,
             "folder": str(sitting.folder),
             "done": len(sitting.done),
             "total": len(sitting.done) + len(sitting.plan),
             "next": upcoming,
-            "answer": self._answer(upcoming),
+            "answer": answer_to(upcoming, self._pipeline.model.pair),
             "seconds": IMAGERY_SECONDS,
             "decoded": self.feedback is not None,
             "score": Score.total(sitting.scores.values())._asdict(),
@@ -93,7 +89,7 @@ class GuidedCalibration:
         self._outlet = self._outlet or text_outlet(MARKER_STREAM, "Markers", source_id)
 
     async def record(self, owner: object, trials: int, rest: bool = False) -> None:
-        """Plan this many more trials of the live model's two tasks, and begin a recording.
+        """Plan this many more trials of the live model's two tasks, and begin a run.
 
         With `rest`, the third task gets as many as each of those.
         """
@@ -101,7 +97,7 @@ class GuidedCalibration:
         source = self._headset.source
         if source is None or not self._headset.flowing:
             raise InputError("No EEG is coming in. Go back to Connect, and check the amplifier.")
-        names, simulated = self._headset.names(source), self._headset.simulator is not None
+        names, simulated = self._headset.names(source), self._headset.simulated
         channels = tuple(sorted(filter(None, names)))
         if not trials and not (self.sitting and self.sitting.plan):
             raise InputError("No trials are left to record. Train, or record more.")
@@ -123,79 +119,33 @@ class GuidedCalibration:
         else:
             self.feedback = await asyncio.to_thread(Feedback.start, self._pipeline, source, names)
         recorder = TrialRecorder(sitting.new_file("run", ".xdf"), source, names)
-        for listener in filter(None, (recorder, self.feedback)):
-            await self._headset.attach(listener)
+        run = Run(self._headset, sitting, recorder, self.feedback, self._outlet)
+        await run.start()
         sitting.channels, sitting.simulated = channels, simulated
         sitting.given = self._headset.given
         tasks = get_args(Task) if rest else tasks_of(self._pipeline.model.pair)
         sitting.plan += cue_sequence(trials, tasks=cast(Sequence[Task], tasks))
-        self.sitting, self._recorder, self.owner = sitting, recorder, owner
+        self.sitting, self._run, self.owner = sitting, run, owner
         self._outcome = self._problem = None
 
-    def show(self, owner: object, time: float) -> None:
-        """Note that the next cue reached the screen at this time, on the service's clock."""
-        sitting, recorder = self._recording(owner)
-        if abs(time - self._pipeline.clock()) > LATE_SECONDS:
-            raise InputError("The page fell behind the service. Close other busy programs, then resume.")
-        recorder.shown = Marker(time, task := sitting.plan[0])
-        self._outlet.push_sample([task], time)
-        if self.feedback:
-            self.feedback.cue(time if self._answer(task) else None)
-        if simulator := self._headset.simulator:
-            simulator.hold()
-            simulator.follow(None if task == "rest" else task, time)
+    def run_of(self, owner: object) -> Run:
+        """The run whose cues this tab shows."""
+        if not (self.sitting and self.sitting.plan and self._run and owner is self.owner):
+            raise InputError(self._problem or "Practice is not running.")
+        return self._run
 
-    async def keep(self, owner: object) -> None:
-        """Count the trial whose cue was just shown to its end, as soon as all its EEG has arrived."""
-        sitting, recorder = self._recording(owner)
-        if (cue := recorder.shown) is None:
-            raise InputError("No cue was shown.")
-        end = cue.time + (IMAGERY_SECONDS + self._pipeline.reading.marker_offset) / recorder.source.speed
-        while (self._pipeline.latest or 0) < end:
-            if self._pipeline.clock() > end + LATE_SECONDS:
-                raise InputError("The EEG is arriving late or not at all. Check the amplifier, then resume.")
-            await asyncio.sleep(_POLL_SECONDS)
-        await self.advance()
-        while self.feedback and self.feedback.waiting and self._pipeline.clock() < end + LATE_SECONDS:
-            await asyncio.sleep(_POLL_SECONDS)
-            await self.advance()
-        if trouble := self._trouble(recorder):
-            raise InputError(trouble)
-        await asyncio.to_thread(recorder.keep, cue)
-        if recorder.warning:
-            raise InputError(recorder.warning)
-        recorder.shown = None
-        self._headset.mark(cue)
-        if self.feedback and (answer := self._answer(sitting.plan[0])):
-            sitting.count(await asyncio.to_thread(self.feedback.score, answer))
-        sitting.done.append(sitting.plan.pop(0))
-        if (name := recorder.recorder.path.name) not in sitting.runs:
-            sitting.runs.append(name)
-        await asyncio.to_thread(sitting.save)
-
-    async def advance(self) -> None:
-        """Decode the EEG that has come for the feedback."""
-        if self._recorder and self.feedback:
-            await asyncio.to_thread(self.feedback.advance)
-
-    async def check(self) -> None:
-        """Pause if the recording cannot go on."""
-        if self._recorder and (trouble := self._trouble(self._recorder)):
+    async def tick(self) -> None:
+        """Keep the feedback up to date, or pause if the run cannot go on."""
+        if self._run and (trouble := self._run.trouble):
             await self.pause(self.owner, trouble)
+        if self._run:
+            await self._run.advance()
 
     async def pause(self, owner: object, reason: str | None = None) -> None:
-        """End the recording. A trial under way is left out, and asked for again."""
-        recorder, sitting = self._recorder, self.sitting
-        if recorder is None or sitting is None or owner is not self.owner:
-            return
-        if recorder.shown:
-            self._outlet.push_sample(["interrupted"])
-        for listener in filter(None, (recorder, self.feedback)):
-            self._headset.detach(listener)
-        await asyncio.to_thread(recorder.close)
-        if recorder.recorder.path.name not in sitting.runs:
-            recorder.recorder.path.unlink(missing_ok=True)
-        self._recorder, self.owner, self._problem = None, None, recorder.warning or reason
+        """End this tab's run. A trial under way is left out, and asked for again."""
+        if self._run and owner is self.owner:
+            self._problem = await self._run.close() or reason
+            self._run = self.owner = None
 
     async def train(self, owner: object, pair: Pair | None = None) -> None:
         """Train on all the player's sittings. The model goes live if it is not worse than the present one.
@@ -208,7 +158,7 @@ class GuidedCalibration:
             raise InputError(
                 "That pair of tasks has not done clearly better. Practise with rest trials first."
             )
-        if not (recorded := [each for each in (*self._earlier, self.sitting) if each and each.runs]):
+        if not (recorded := self._recorded()):
             raise InputError("No trials are recorded yet.")
         present, live = self._pipeline.given, self._pipeline.model.pair
         if not self._trainable(pair := pair or live):
@@ -241,12 +191,11 @@ class GuidedCalibration:
 
     async def restore(self, name: str) -> None:
         """Take up a guest's sitting that a restart of the service cut short."""
-        unowned = await asyncio.to_thread(self._people.sittings, None)
+        if self.sitting or self._player.person:
+            return
         simulated = self._headset.service.simulator is not None
-        for sitting in unowned:
-            if (sitting.id, sitting.simulated) == (name, simulated) and not (
-                self.sitting or self._player.person
-            ):
+        for sitting in await asyncio.to_thread(self._people.sittings, None):
+            if (sitting.id, sitting.simulated) == (name, simulated):
                 self.sitting, self._restored = sitting, True
                 self._problem = "The service restarted. Your trials were kept."
 
@@ -259,7 +208,7 @@ class GuidedCalibration:
         self._restored = False
 
     def check_idle(self) -> None:
-        if self._recorder or self._training:
+        if self._run or self._training:
             raise InputError("Practice or training is under way. Wait for it, or pause it in its own tab.")
 
     def close(self) -> None:
@@ -292,27 +241,14 @@ class GuidedCalibration:
         finally:
             self._training = None
 
-    def _answer(self, task: Task | None) -> Label | None:
-        """What the live model should decide for a task. None if the task is not one of its two."""
-        return dict(zip(tasks_of(self._pipeline.model.pair), LABELS, strict=True)).get(task or "")
+    def _recorded(self) -> list[Sitting]:
+        """The player's sittings that hold a trial, oldest first."""
+        return [each for each in (*self._earlier, self.sitting) if each and each.runs]
 
     def _usable(self) -> list[Sitting]:
         """The sittings that a training would use now."""
-        sittings = [each for each in (*self._earlier, self.sitting) if each and each.runs]
-        return trainable_together(sittings)[0] if sittings else []
+        return trainable_together(recorded)[0] if (recorded := self._recorded()) else []
 
     def _trainable(self, pair: Pair) -> bool:
         done: list[str] = [task for each in self._usable() for task in each.done]
         return min(map(done.count, tasks_of(pair))) >= FEWEST_TRIALS
-
-    def _trouble(self, recorder: TrialRecorder) -> str | None:
-        if not self._headset.flowing:
-            return "The EEG stopped. Check the amplifier, then resume."
-        if self._headset.source != recorder.source or self._headset.names(recorder.source) != recorder.names:
-            return "The EEG stream changed."
-        return recorder.warning
-
-    def _recording(self, owner: object) -> tuple[Sitting, TrialRecorder]:
-        if not (self.sitting and self.sitting.plan and self._recorder and owner is self.owner):
-            raise InputError(self._problem or "Practice is not running.")
-        return self.sitting, self._recorder

@@ -13,6 +13,7 @@ from bci_stream.lsl.outlets import OWN_SOURCE
 from bci_stream.page.boards import Boards
 from bci_stream.service.listener import Listener
 from bci_stream.service.service import Service
+from bci_stream.service.status import SIMULATED
 from bci_stream.sources import montage
 from bci_stream.sources.recording import Marker
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 
 class Headset:
+    """Chooses, names and describes the source, and lets the page listen to it."""
+
     def __init__(self, service: Service) -> None:
         self.service, self._pipeline = service, service.pipeline
         self._named: tuple[object, tuple[str, ...]] = (None, ())
@@ -47,6 +50,12 @@ class Headset:
     def simulator(self) -> "SimulatedAmplifier | None":
         source = self.source
         return self.service.simulator if source and source.name == self._pipeline.reading.eeg else None
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the source is a simulated person, in this service or in another."""
+        source = self.source
+        return self.simulator is not None or (source is not None and source.name.startswith(SIMULATED))
 
     @property
     def replayed(self) -> bool:

@@ -16,7 +16,6 @@ class TrialRecorder(RecordingListener):
     def __init__(self, path: Path, source: Source, names: tuple[str, ...]) -> None:
         super().__init__(path)
         self.source, self.names = source, names
-        self.shown: Marker | None = None  # the cue of the trial under way
 
     def begin(self, source: Source, model: Model | None) -> None:
         if source == self.source and not any(map(is_electrode, source.labels)):

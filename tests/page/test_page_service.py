@@ -12,18 +12,22 @@ import pylsl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from live import PATIENCE, run, serving, wait_until
+from live import PATIENCE, run, serving, unique, wait_until
 from websockets.exceptions import InvalidStatus
 
 from bci_stream.calibration.recipe_file import load_recipe
+from bci_stream.cli.running import playing
 from bci_stream.decoding.model import load_model
+from bci_stream.lsl.amplifier import SimulatedAmplifier
 from bci_stream.options import Serving
-from bci_stream.page.guided_calibration import IMAGERY_SECONDS, MARKER_STREAM
+from bci_stream.page.guided_calibration import MARKER_STREAM
 from bci_stream.page.people import People
+from bci_stream.page.run import IMAGERY_SECONDS
 from bci_stream.page.sitting import Sitting, cue_sequence
 from bci_stream.recordings.read import read_recording
 from bci_stream.recordings.recorder import Recorder
 from bci_stream.service.recording import RecordingListener
+from bci_stream.service.status import SIMULATED
 from bci_stream.sources.simulation import CHANNELS, RATE, SimulatedPerson
 
 SPEED = 20
@@ -210,6 +214,14 @@ def test_named_channels_are_recorded_until_the_eeg_stops(serve, visit, board):
     recording = read_recording(file)
     assert recording.channels == ("C3", "other2", "C4", "other4", "other5")
     assert len(recording.markers) == paused["done"] == 1
+
+
+def test_the_simulated_person_of_another_service_is_recorded_as_simulated(serve, visit):
+    amplifier = SimulatedAmplifier(SIMULATED + unique(), speed=SPEED, cues=False)
+    with playing(amplifier), serve(amplifier.name) as served, visit(served) as tab:
+        start(tab, 2)
+        trial(tab)
+        assert Sitting.load(Path(tab.calibration["folder"])).runs == ["simulated-run-01.xdf"]
 
 
 def test_a_replay_shows_its_quality_and_a_bad_data_dir_is_named(data, visit, tmp_path):
