@@ -38,13 +38,15 @@ def run(
         door, recordings = Door(serving), list(open_all(files or (), reading))
         if recordings:
             check_distinct(recordings)
-        player = replayer(recordings[-1], None, speed) if recordings else simulator(None, speed, cues=True)
+        stand_in = replayer(recordings[-1], None, speed) if recordings else simulator(None, speed, cues=True)
         model = None if len(recordings) == 1 else calibrated_on(recordings[:-1], reading)
         if model is None:
             say("One recording leaves none to calibrate on, so the population model decides.")
         if recordings:
             _check_fit(recordings[-1], model, reading)
-        serve(door, model, reading, decoding, player, lambda end: Scoreboard(cues, end, simulated=not files))
+        serve(
+            door, model, reading, decoding, stand_in, lambda end: Scoreboard(cues, end, simulated=not files)
+        )
 
 
 def _check_fit(recording: "Recording", model: "Model | None", reading: Reading) -> None:

@@ -31,7 +31,8 @@ def run(
 
     publisher = BoardPublisher(board, reading.eeg, reading.channel_names) if board.board else None
     pipeline = Pipeline(load_model(model) if model else None, reading, Decoding(), decode=model is not None)
-    acquisition, recording = BoardAcquisition(pipeline, reading), RecordingListener(file, overwrite)
+    acquisition = BoardAcquisition(pipeline, reading)
+    recording = RecordingListener(file, overwrite, reading.channel_names)
     pipeline.listeners += (recording,)
     with until_interrupted(), unattended():
         if publisher:

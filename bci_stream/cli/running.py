@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bci_stream.service.server import Door
 
 
-class Player(Protocol):
+class Playable(Protocol):
     def run(self) -> None: ...
     def stop(self) -> None: ...
 
@@ -31,24 +31,24 @@ def until_interrupted() -> Iterator[None]:
 
 
 @contextmanager
-def playing(player: Player | None, first: Callable[[], object] = lambda: None) -> Iterator[None]:
+def playing(stand_in: Playable | None, first: Callable[[], object] = lambda: None) -> Iterator[None]:
     """Beside the block, call `first`, and then run a replay or a simulated amplifier."""
 
     def run() -> None:
         first()
         try:
-            if player:
-                player.run()
+            if stand_in:
+                stand_in.run()
         except InputError as error:  # a long file is read while it plays
             complain(f"Error: {error}")
 
-    thread = threading.Thread(target=run, name="player", daemon=True)
+    thread = threading.Thread(target=run, name="stand-in", daemon=True)
     thread.start()
     try:
         yield
     finally:
-        if player:
-            player.stop()
+        if stand_in:
+            stand_in.stop()
         thread.join()
 
 

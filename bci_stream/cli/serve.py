@@ -34,13 +34,14 @@ def run(
     """Decode live EEG, and send decisions to WebSocket subscribers."""
     with until_interrupted(), unattended():
         say_starting()
-        from bci_stream.cli.serving import calibrated_on, replayer, serve, simulator
+        from bci_stream.cli.serving import StandIn, calibrated_on, replayer, serve, simulator
         from bci_stream.decoding.model import load_model
         from bci_stream.decoding.steering import SteeringDecoder
         from bci_stream.engine.self_paced import self_paced_of
         from bci_stream.lsl.boards.publisher import BoardPublisher
         from bci_stream.recordings.read import open_recording
         from bci_stream.service.server import Door
+        from bci_stream.sources.columns import for_model
 
         if bool(replay) + simulate + bool(board.board) > 1:
             raise InputError("--board, --replay and --simulate each give the EEG. Give one of them.")
@@ -62,13 +63,16 @@ def run(
             self_paced_of(loaded)
         if decoding.steering and loaded:
             SteeringDecoder.of(loaded)
-        player = publisher = None
+        stand_in: StandIn | None = None
+        publisher = None
         if simulate:
             electrodes = loaded.signal.channels if loaded else decoding.channels
-            player = simulator(reading.eeg, speed, False, 1.0 if accuracy is None else accuracy, electrodes)
+            stand_in = simulator(reading.eeg, speed, False, 1.0 if accuracy is None else accuracy, electrodes)
             if decoding.self_paced and not loaded:  # the population model has no such mode
                 loaded = calibrated_on((), Reading(), decoding.channels)
         elif board.board:
             publisher = BoardPublisher(board, reading.eeg, reading.channel_names)
-        replayed = replayer(open_recording(replay, reading), reading.eeg, speed) if replay else None
-        serve(door, loaded, reading, decoding, replayed or player, board=publisher, save_model=save_model)
+        elif replay:  # the model's cues choose the column of markers, as they do for `predict`
+            file_reading = for_model(reading, loaded.markers, loaded.channel_names) if loaded else reading
+            stand_in = replayer(open_recording(replay, file_reading), reading.eeg, speed)
+        serve(door, loaded, reading, decoding, stand_in, board=publisher, save_model=save_model)

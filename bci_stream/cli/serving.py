@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from bci_stream.cli.learning import save_learned
 from bci_stream.cli.output import complain, progress_bar, say
@@ -28,26 +28,29 @@ from bci_stream.sources.recording import Recording
 if TYPE_CHECKING:
     from bci_stream.lsl.amplifier import SimulatedAmplifier
 
+StandIn: TypeAlias = "Replay | SimulatedAmplifier"
+
 
 def serve(
     door: Door,
     model: Model | None,
     reading: Reading,
     decoding: Decoding,
-    player: "Replay | SimulatedAmplifier | None" = None,
+    stand_in: "StandIn | None" = None,
     watcher: Callable[[Callable[[], None]], Listener] | None = None,
     board: BoardPublisher | None = None,
     save_model: Path | None = None,
 ) -> None:
     """Run until Ctrl-C.
 
-    player: takes the amplifier's place.
+    stand_in: takes the amplifier's place.
     watcher: makes one more listener, from a function that ends the service.
     board: the amplifier, if it is ours to open.
     save_model: where to save what was learned, at the end.
     """
-    reading = replace(reading, marker_column=None, eeg=player.name) if player else reading
-    service = Service(model, reading, decoding, None if isinstance(player, Replay) else player, warm=False)
+    reading = replace(reading, marker_column=None, eeg=stand_in.name) if stand_in else reading
+    amplifier = None if isinstance(stand_in, Replay) else stand_in
+    service = Service(model, reading, decoding, amplifier, warm=False)
     started = threading.Event()
 
     def ready() -> None:
@@ -69,14 +72,16 @@ def serve(
         service.warm_up()
         gc.freeze()  # as the server does with what was loaded before it started
 
-    with playing(player, first=warm_up), ExitStack() as stack:
+    with playing(stand_in, first=warm_up), ExitStack() as stack:
         stack.callback(started.set)  # the server may fail to start
         if board:
             service.acquisition.use_board(board)
             stack.callback(board.stop)
-        server.serve_forever()
-    if save_model:
-        save_learned(service.pipeline.decoder.learned_model(), save_model, door.serving.overwrite)
+        try:
+            server.serve_forever()
+        finally:  # what was learned is kept even if decoding has died
+            if save_model and started.is_set():
+                save_learned(service.pipeline.decoder.learned_model(), save_model, door.serving.overwrite)
 
 
 def replayer(recording: Recording, name: str | None, speed: float) -> Replay:

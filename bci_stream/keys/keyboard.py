@@ -65,7 +65,7 @@ def _pynput() -> Any:
         from pynput import keyboard
     except ModuleNotFoundError as error:
         raise InputError(
-            'Pressing keys needs pynput. Install it with: pip install "bci-stream[keys]"'
+            'Pressing keys needs pynput. In the folder of bci-stream, run `pip install ".[keys]"`.'
         ) from error
     except ImportError as error:
         raise InputError(

@@ -25,7 +25,7 @@ def refusal(serving: Serving, connection: HTTPConnection) -> tuple[int, str] | N
     own = (f"http://{host}", f"https://{host}")
     if origin is not None and origin.lower() not in (*own, *serving.origins) and "*" not in serving.origins:
         return 403, "This Origin is not allowed. Add it with --allow-origin."
-    # A browser sends no token with a preflight, which the CORS layer answers by itserving.
+    # A browser sends no token with a preflight, which the CORS layer answers by itself.
     preflight = connection.scope.get("method") == "OPTIONS" and origin is not None
     preflight = preflight and "access-control-request-method" in connection.headers
     if connection.scope["path"] != "/health" and not preflight and not authorised(serving, connection):

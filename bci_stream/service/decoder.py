@@ -34,6 +34,7 @@ class LiveDecoder:
     ) -> None:
         self._reading, self._decoding, self._publish, self._clock = reading, decoding, publish, clock
         self._kept: Engine | None = None  # holds its adaptation while the amplifier is away
+        self._learner: Engine | None = None  # the last one that was taught, even if the model has changed
         self.engine: Engine | None = None
         self.learning = decoding.learn  # whether each cue's target is taught after its decision
         self._lessons: list[tuple[int, Label]] = []  # cues that are decided, but not yet taught
@@ -85,9 +86,9 @@ class LiveDecoder:
             self._send(self.engine.flush(f"its EEG is over {self._decoding.max_age:g} s late", overdue))
 
     def learned_model(self) -> Model | None:
-        """The model with what it has learned so far, or None if it has learned nothing."""
+        """The last model that learned, with all that it learned, or None if none has."""
         self._teach(len(self._lessons))
-        return self._kept.learned_model() if self._kept and self._kept.taught else None
+        return self._learner.learned_model() if self._learner else None
 
     @property
     def samples_wanted(self) -> float:
@@ -129,6 +130,7 @@ class LiveDecoder:
         for cue_id, label in lessons:
             if self.engine:
                 self.engine.teach(cue_id, label)
+                self._learner = self.engine if self.engine.taught else self._learner
 
     def _refuse(self, cue_id: int, reason: str) -> None:
         self._publish(Decision.refusal(cue_id, self._take(cue_id).cue_time, reason))

@@ -1,6 +1,6 @@
 """How outputs follow the pipeline."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
@@ -12,7 +12,12 @@ from bci_stream.sources.recording import Marker
 
 
 class Listener:
-    """Called on the acquisition thread, so no method may wait. Times are on the service's clock."""
+    """Called on the acquisition thread, so no method may wait. Times are on the service's clock.
+
+    One that raises is switched off, unless it `decodes`: then its failure is the whole pipeline's.
+    """
+
+    decodes: ClassVar[bool] = False
 
     @property
     def warning(self) -> str | None:

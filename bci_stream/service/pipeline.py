@@ -43,6 +43,7 @@ class Pipeline:
         self.decoder = LiveDecoder(reading, decoding, self.publish, now)
         self._link = Link("waiting", "Looking for an EEG stream.")
         self._misfit: str | None = None
+        self._switched_off: list[str] = []  # a warning for each listener that failed
         self._seq = self._cue_id = 0
         self._next_beat = 0.0
         self._adopt(model)
@@ -141,6 +142,7 @@ class Pipeline:
     def _compose(self) -> Status:
         link = self._link._replace(state="waiting", reason=self._misfit) if self._misfit else self._link
         warnings = [warning for listener in self.listeners if (warning := listener.warning)]
+        warnings += self._switched_off
         if self.decoder.engine and self.model.calibration is None:
             warnings += filter(None, [far_from_hands(self.model.signal.channels)])
         status = compose_status(link, self.source, self.model, self.decoder.engine, warnings, self.clock())
@@ -151,6 +153,10 @@ class Pipeline:
         for listener in self.listeners:
             try:
                 getattr(listener, method)(*arguments)
-            except Exception:  # one broken output must not stop the others
-                log.exception("%s failed, and is switched off.", type(listener).__name__)
+            except Exception:
+                if listener.decodes:
+                    raise
+                # One broken output must not stop the others.
+                self._switched_off.append(f"{type(listener).__name__} failed, and is switched off.")
+                log.exception("%s", self._switched_off[-1])
                 self.listeners = tuple(other for other in self.listeners if other is not listener)

@@ -26,6 +26,7 @@ class UncuedListener(Listener, ABC):
     """Publishes the events of an engine that needs no cue. Add it last, so that others hear them in order."""
 
     events: ClassVar[str]  # their type
+    decodes = True  # were it switched off, a client would keep acting on its last event
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
