@@ -16,9 +16,11 @@ from bci_stream.dsp.arrays import Floats
 from bci_stream.lsl.discovery import Stream
 from bci_stream.lsl.library import now, pylsl
 from bci_stream.sources.channels import Header
-from bci_stream.sources.clocks import Clock, MarkerClock, SampleClock
+from bci_stream.sources.clocks import Clock
 from bci_stream.sources.live import Chunk
+from bci_stream.sources.marker_clock import MarkerClock
 from bci_stream.sources.pace import PaceMeter
+from bci_stream.sources.sample_clock import SampleClock
 
 CONNECT_SECONDS = 2.0
 BUFFER_VALUES = 2**25  # held for us while we are busy; past it liblsl drops the oldest

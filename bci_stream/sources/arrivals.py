@@ -12,16 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_stream.dsp.arrays import Floats, Ints
-from bci_stream.sources.clocks import (
-    ERROR_SECONDS,
-    JITTER_SECONDS,
-    LATE_SECONDS,
-    MarkerClock,
-    SampleClock,
-    late_eeg,
-    undo_blips,
-    untimely_markers,
-)
+from bci_stream.sources.clocks import ERROR_SECONDS, JITTER_SECONDS, LATE_SECONDS, late_eeg, untimely_markers
+from bci_stream.sources.marker_clock import MarkerClock
+from bci_stream.sources.sample_clock import SampleClock, undo_blips
 
 ENVELOPE_SECONDS = 5.0  # jitter falls back to the lower envelope of the stamps within this time
 BLIP_SECONDS = 2.0

@@ -6,7 +6,8 @@ import pylsl
 import pytest
 from live import Amplifier, Process, running, unique
 
-from bci_stream.sources.clocks import MarkerClock, SampleClock
+from bci_stream.sources.marker_clock import MarkerClock
+from bci_stream.sources.sample_clock import SampleClock
 from bci_stream.sources.simulation import CHANNELS, RATE, simulate
 
 # A time namespace gives a process an LSL clock of its own, as a second computer has.
