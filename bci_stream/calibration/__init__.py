@@ -1,1 +1,1 @@
-"""From recordings to a model: searches, selection, classifiers and evaluation."""
+"""From recordings to a model: trials, recipes, cross-validation and the checks on the result."""

@@ -31,7 +31,10 @@ def _new_shelf(
 
 
 class Judged:
-    """Takes recordings whose channels bear their final names."""
+    """A cache of what a `Watch` finds in each recording, which is the slowest part of reading one.
+
+    The recordings' channels must bear their final names.
+    """
 
     def __init__(self) -> None:
         self._shelf = functools.lru_cache(MOST_KEPT)(_new_shelf)
@@ -39,7 +42,11 @@ class Judged:
     def verdicts(
         self, recording: Recording, channels: tuple[str, ...], rate: float, sparing: bool
     ) -> list[Verdict]:
-        """The verdict on each second. With `sparing`, as for `Watch`, unless the brain is ever missing."""
+        """The verdict on each second of a recording.
+
+        With `sparing`, the signal is tested for being EEG only every few seconds. If such a test fails, the
+        recording is judged again in full.
+        """
         return [
             block.verdict
             for each in self._kept(recording, channels, rate, True, sparing)

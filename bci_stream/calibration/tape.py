@@ -22,7 +22,10 @@ _Key = tuple[Recording, int, int, int]  # the number of clock resets before a st
 
 
 class Tapes:
-    """The tapes of the signals that were played last. A copy in another process starts with none."""
+    """A cache of filtered and mended signal, with one *tape* for each of the last few ways of filtering.
+
+    A copy in another process starts empty.
+    """
 
     def __init__(self) -> None:
         self.judged = Judged()

@@ -66,7 +66,7 @@ class Session(ABC):
     def observe(self, block: Floats) -> None:  # noqa: B027 (optional)
         """See the next `BLOCK_SECONDS` of filtered signal, (bands, channels, samples), cue or no cue.
 
-        Blocks with a flat, railed or NaN channel or a huge artefact are withheld.
+        Bad channels have been rebuilt. Blocks that cannot be mended are withheld.
         """
 
     def snapshot(self) -> Any:

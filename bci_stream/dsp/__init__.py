@@ -1,1 +1,1 @@
-"""Causal signal processing: filters, resampling, buffers, timing and electrode names."""
+"""Causal signal processing: filters, resampling, buffers, and finding and rebuilding bad channels."""

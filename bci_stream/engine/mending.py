@@ -14,6 +14,8 @@ from bci_stream.options import Decoding
 
 @dataclass(frozen=True, eq=False)
 class Mending:
+    """How a `Frontend` treats faults. By default it mends them, and refuses a signal that is no EEG."""
+
     strict: bool = False  # mend nothing, and call any dead sample or large artefact unusable
     any_signal: bool = False  # do not ask whether there is a brain in it
     model: Model | None = None  # it may know how the person's channels covary

@@ -50,7 +50,9 @@ class Outcome(NamedTuple):
 
 
 class Schedule:
-    """`enough` is the size of score that ends a trial early.
+    """Gives a session each block of signal, and each waiting cue's trial its next piece, in their turns.
+
+    `enough` is the size of score that ends a trial early.
 
     For calibration, `unseen` lists (from, to) times that the session must not observe, and `refuse=False`
     decodes trials whatever their faults.

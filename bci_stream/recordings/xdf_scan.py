@@ -85,7 +85,7 @@ class Numbers:
 
 
 class Scan:
-    """Of a file of `size` bytes. After damage it goes on at the next boundary chunk."""
+    """Reads through a file of `size` bytes once. After damage it goes on at the next boundary chunk."""
 
     def __init__(self, read: Read, size: int, name: str) -> None:
         self.skeleton, self.intact = bytearray(MAGIC), True

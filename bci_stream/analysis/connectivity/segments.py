@@ -19,9 +19,8 @@ from bci_stream.sources.recording import Recording
 log = logging.getLogger(__name__)
 
 SETTLE_SECONDS = 1.0  # for the filters
-UNMENDED = Mending(
-    strict=True, any_signal=True
-)  # a rebuilt channel would be in synchrony with its neighbours
+# A rebuilt channel would be in synchrony with its neighbours.
+UNMENDED = Mending(strict=True, any_signal=True)
 
 
 def live_channels(recording: Recording, wanted: Sequence[str]) -> tuple[str, ...]:

@@ -73,6 +73,7 @@ class Default(PopulationRecipe):
         return decoder.model_copy(update={"notes": tuple(notes)})
 
     def refit(self, trials: Trials) -> Refit | None:
+        """Every fold shares one measurement, so its centring has seen the held-out signal, but no label."""
         if self.clean or self.select or len(trials.signal.channels) > MOST_CHANNELS:
             return None  # the channels then depend on the trials, so each fold must measure its own
         return self._person(trials).score_held_out

@@ -107,9 +107,8 @@ class _Session(Session):
 
     def observe(self, block: Floats) -> None:
         heard = covariance(block[:, self._decoder.picks])
-        self._level = self._level.moved(
-            self.centre.whitener, heard
-        )  # even unadapted, since it holds the unit
+        # The level moves even without adaptation, since it carries the signal's unit.
+        self._level = self._level.moved(self.centre.whitener, heard)
         if self._adapt:
             self.centre = self.centre.moved(heard)
 

@@ -89,9 +89,8 @@ def agreement(kernels: Sequence[Kernel], grams: Floats, start: Floats, labels: I
         both = np.append(own, latest)
         predicted = [log_evidence(both, run, power) - log_evidence(own, run, power) for power in TRUSTS]
         trust[own] = softmax(np.log(TRUST_CHANCES) + predicted) @ TRUSTS
-    return np.minimum(
-        trust / (TRUST_CHANCES @ TRUSTS), 1
-    )  # with nothing against it, a recording counts in full
+    # With nothing against it, a recording counts in full.
+    return np.minimum(trust / (TRUST_CHANCES @ TRUSTS), 1)
 
 
 def balance(labels: Ints, trust: Floats) -> Floats:
