@@ -34,6 +34,8 @@ class Slider:
     The stride must divide `looks`.
     """
 
+    _frontend: Frontend
+
     def __init__(
         self,
         signal: Signal,

@@ -88,7 +88,8 @@ class Clock:
 
 def late_eeg(name: str, lag: float) -> str:
     return (
-        f"{name!r} arrives {in_seconds(lag)} after its stamps: either the link is late or its clock is behind. "
+        f"{name!r} arrives {in_seconds(lag)} after its stamps: "
+        "either the link is late or its clock is behind. "
         "A late link only delays decisions: send smaller chunks over a better link. "
         f"A wrong clock misplaces every cue: stamp with LSL's local_clock(){_or_offset(-lag)}. "
         "Either way, if decisions are refused as late, raise --max-age."
