@@ -16,7 +16,7 @@ def run(
         Path | None,
         Argument(metavar="[MODEL]", help="The model to check against. Default: the population model."),
     ] = None,
-    seconds: Annotated[float, Option(min=1, max=60, help="How long to listen.")] = 5.0,
+    seconds: Annotated[float, Option(min=1, max=60, help="How long to listen, at least.")] = 5.0,
 ) -> None:
     """Check liblsl, discovery, rate, clocks and channels, and say what to do."""
     from bci_stream.decoding.model import load_model

@@ -30,6 +30,7 @@ from bci_stream.sources.montage import bears_names, far_from_hands, is_electrode
 from bci_stream.sources.pace import RATE_TOLERANCE, Pace, measure_pace
 
 PATIENCE_SECONDS = 6.0
+SETTLING_SECONDS = 20.0  # the longest that it listens in order to tell jitter from lost samples
 BAD_SHARE = 0.3  # of the time for which a channel must have a fault to be named
 NOTHING_FOUND = (
     "No LSL stream is found. Start the amplifier's LSL output. If it runs on another computer, let UDP 16571 "
@@ -62,8 +63,8 @@ def examine(model: Model | None, reading: Reading, seconds: float) -> Iterator[F
         if finding:
             yield finding
         topic = "rate"
-        samples, stamps, age = _listen(inlet, seconds)
         declared = reading.rate or inlet.stream.rate
+        samples, stamps, age = _listen(inlet, seconds, declared)
         if (pace := measure_pace(stamps * inlet.speed, declared)) is None:
             raise InputError(
                 f"The stamps of {inlet.stream.name!r} stand still. Stamp with LSL's local_clock()."
@@ -148,8 +149,11 @@ def _names(channels: Channels, given: Sequence[str]) -> Iterator[Finding]:
         yield Finding("ok", "channels", f"Not taken for EEG: {listed}.")
 
 
-def _listen(inlet: EegInlet, seconds: float) -> tuple[Floats, Floats, float]:
-    """Samples, their stamps, and the least time that one took to arrive."""
+def _listen(inlet: EegInlet, seconds: float, declared: float) -> tuple[Floats, Floats, float]:
+    """Samples, their stamps, and the least time that one took to arrive.
+
+    It listens a second longer at a time while the rate looks wrong by no more than jitter could explain.
+    """
     inlet.synchronise()
     chunks: list[tuple[Floats, Floats]] = []
     ages, end = [], now() + PATIENCE_SECONDS
@@ -158,12 +162,22 @@ def _listen(inlet: EegInlet, seconds: float) -> tuple[Floats, Floats, float]:
             end = end if chunks else now() + seconds
             chunks.append(chunk)
             ages.append(now() - chunk[1][-1])
+        if chunks and now() >= end and seconds < SETTLING_SECONDS:
+            so_far = np.concatenate([stamps for _, stamps in chunks])
+            if _unsettled(so_far * inlet.speed, declared):
+                end, seconds = now() + 1, seconds + 1
     if len(chunks) < 2:
         raise InputError(
             f"{inlet.stream.name!r} sends no samples. Start acquisition in the amplifier's program."
         )
     samples, stamps = map(np.concatenate, zip(*chunks, strict=True))
     return samples, stamps, min(ages)
+
+
+def _unsettled(stamps: Floats, declared: float) -> bool:
+    if not declared or (pace := measure_pace(stamps, declared)) is None:
+        return False
+    return bool(pace.warning(declared)) and pace.may_be_jitter(declared, float(np.ptp(stamps)))
 
 
 def _rate(name: str, pace: Pace, declared: float) -> Finding:

@@ -30,6 +30,11 @@ class Pace(NamedTuple):
     lost: float
     inferred: bool = False
 
+    def may_be_jitter(self, declared: float, seconds: float) -> bool:
+        """Whether jitter alone could make a source of the rate `declared` show this pace over `seconds`."""
+        shortfall = abs(self.rate * (1 - self.lost) / declared - 1) * seconds
+        return self.inferred and shortfall <= LARGEST_JITTER_SECONDS
+
     def warning(self, declared: float) -> str | None:
         """What is wrong with a source that is decoded at the rate `declared`, worded to follow its name."""
         if abs(self.rate / declared - 1) > RATE_TOLERANCE:
@@ -138,8 +143,7 @@ class PaceMeter:
             and old.lost / 2 <= pace.lost <= 2 * old.lost
         ):
             return
-        shortfall = abs(pace.rate * (1 - pace.lost) / rate - 1) * seconds
-        self.warning = pace.warning(rate) if shortfall > LARGEST_JITTER_SECONDS or not pace.inferred else None
+        self.warning = None if pace.may_be_jitter(rate, seconds) else pace.warning(rate)
         self._reported = pace if self.warning else None
         if not self.warning and not self._declared:
             self.warning = no_rate(rate)
