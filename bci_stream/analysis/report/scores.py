@@ -36,7 +36,7 @@ def accuracy_card(summary: Summary, accuracy: float) -> Markup:
             f"black line), and guessing reaches {chance:.0%} less than one time in twenty."
         ),
         picture(162, " ".join(f"{name}: {value:.0%}." for name, value, _ in bars), *shapes),
-        *([tag("p", "", summary.gain)] if summary.gain else []),
+        *([note(summary.gain)] if summary.gain else []),
     )
 
 
