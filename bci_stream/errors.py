@@ -8,6 +8,14 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the fix; the command line exits with status 2."""
 
 
+def missing_extra(what: str, extra: str, packages: str) -> InputError:
+    """The error for a missing optional dependency. Its second remedy suits an install from a wheel or URL."""
+    return InputError(
+        f'{what} needs the extra `{extra}`. Run `pip install ".[{extra}]"` in the folder of bci-stream, '
+        f"or `pip install {packages}` anywhere."
+    )
+
+
 @contextmanager
 def about(name: object) -> Iterator[None]:
     """Say which file or stream any `InputError` inside concerns."""

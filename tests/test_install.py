@@ -11,7 +11,11 @@ import pytest
 from live import run
 
 import bci_stream
+from bci_stream.analysis.evaluation import parallel
 from bci_stream.cli.main import COMMANDS
+from bci_stream.errors import InputError
+from bci_stream.keys import keyboard
+from bci_stream.lsl.boards import catalogue
 from bci_stream.recordings.recorder import Recorder
 from bci_stream.sources.simulation import simulate
 
@@ -80,3 +84,17 @@ def test_a_read_only_install_runs_and_says_how_to_start_faster(read_only, tmp_pa
     )
     assert done.stderr.count("NUMBA_CACHE_DIR") == 1 and "MPLCONFIGDIR" in done.stderr
     assert {".bci", ".html", ".csv", ".png"} <= {file.suffix for file in tmp_path.glob("me.*")}
+
+
+@pytest.mark.parametrize(
+    ("extra", "module", "use"),
+    [
+        ("boards", "brainflow", catalogue.brainflow.__wrapped__),
+        ("keys", "pynput", keyboard._pynput),
+        ("dask", "distributed", lambda: next(parallel._on_cluster([], ""))),
+    ],
+)
+def test_a_missing_extra_can_be_installed_with_or_without_the_source(extra, module, use, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=rf'pip install "\.\[{extra}\]".*pip install {module}'):
+        use()

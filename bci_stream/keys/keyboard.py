@@ -14,7 +14,7 @@ from contextlib import suppress
 from time import monotonic
 from typing import Any, Self
 
-from bci_stream.errors import InputError
+from bci_stream.errors import InputError, missing_extra
 
 GUARD_SECONDS = 1.0
 
@@ -64,9 +64,7 @@ def _pynput() -> Any:
     try:
         from pynput import keyboard
     except ModuleNotFoundError as error:
-        raise InputError(
-            'Pressing keys needs pynput. In the folder of bci-stream, run `pip install ".[keys]"`.'
-        ) from error
+        raise missing_extra("Pressing keys", "keys", "pynput") from error
     except ImportError as error:
         raise InputError(
             "There is no desktop to press keys on. On Linux, this needs X11 or XWayland, and DISPLAY set."

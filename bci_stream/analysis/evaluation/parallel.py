@@ -8,7 +8,7 @@ from typing import TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
-from bci_stream.errors import InputError
+from bci_stream.errors import InputError, missing_extra
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def _on_cluster(work: Sequence[Callable[[], Result]], scheduler: str) -> Iterato
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install bci-stream with its `dask` extra.") from None
+        raise missing_extra("--scheduler", "dask", "distributed") from None
     try:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -6,7 +6,7 @@ from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
 
-from bci_stream.errors import InputError
+from bci_stream.errors import InputError, missing_extra
 from bci_stream.lsl.boards.counter import PacketCounter
 
 PLAYBACK, SYNTHETIC = "playback", "synthetic"
@@ -55,9 +55,7 @@ def brainflow() -> Any:
         board_shim.files = lambda module: resources.files("brainflow")
         board_shim.BoardShim.disable_board_logger()
     except ImportError as error:
-        raise InputError(
-            'Opening a board needs BrainFlow. In the folder of bci-stream, run `pip install ".[boards]"`.'
-        ) from error
+        raise missing_extra("Opening a board", "boards", "brainflow pyserial") from error
     except OSError as error:
         raise InputError(
             f"BrainFlow's library could not be loaded ({error}). On a computer such as a Raspberry Pi, "
