@@ -28,11 +28,14 @@ def covariance(signals: Floats) -> Floats:
 
 
 @kernel
-def _add_floor(products: Floats, samples: int) -> None:
-    """Turn sums of products into regularised covariances, in place.
+def floor_of(power: float, shared: float) -> float:
+    """The diagonal loading, given the mean channel's power and the power of the channels' mean."""
+    return NOISE_FLOOR * (power - shared) + 1e-9 * power + _TINY
 
-    A decision waits for it, so it is compiled.
-    """
+
+@kernel
+def _add_floor(products: Floats, samples: int) -> None:
+    """Turn sums of products into regularised covariances, in place."""
     channels = products.shape[-1]
     for n in range(len(products)):
         power = shared = 0.0
@@ -41,7 +44,7 @@ def _add_floor(products: Floats, samples: int) -> None:
             for column in range(channels):
                 shared += products[n, row, column] / (channels * channels)
         for row in range(channels):
-            products[n, row, row] += NOISE_FLOOR * (power - shared) + 1e-9 * power + _TINY
+            products[n, row, row] += floor_of(power, shared)
             for column in range(channels):
                 products[n, row, column] /= samples
 

@@ -170,6 +170,8 @@ class Engine:
                 yield self._scored(outcome, outcome.score * self.model.scale)
             elif outcome.final:
                 yield self._refuse(outcome.cue, outcome.reason or "")
+            if len(self._decided) > TEACHABLE_TRIALS:  # only now, since freeing a trial takes time
+                self._decided.popitem(last=False)
 
     def _scored(self, outcome: Outcome, log_odds: float) -> Decision | Progress:
         cue, signal, probabilities = outcome.cue, self.model.signal, Probabilities.from_log_odds(log_odds)
@@ -179,8 +181,6 @@ class Engine:
             return Progress(seq=self._seq, cue_id=cue.id, elapsed=elapsed, probabilities=probabilities)
         if cue.work and cue.filled == signal.shape[2] and cue.tally.teaches:
             self._decided[cue.id] = cue.work[0]
-            if len(self._decided) > TEACHABLE_TRIALS:
-                self._decided.popitem(last=False)
         return Decision(
             seq=self._seq,
             cue_id=cue.id,

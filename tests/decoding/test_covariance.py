@@ -23,8 +23,13 @@ from bci_stream.decoding.covariance import (
     typical,
 )
 from bci_stream.decoding.default.contrast import whitened_mixing
+from bci_stream.decoding.default.features import features_of
+from bci_stream.decoding.default.growing import GrowingSlot
 from bci_stream.decoding.default.slots import Slot
+from bci_stream.decoding.signal import Signal
 from bci_stream.decoding.tangent import tangent
+
+BANDS = ((8.0, 13.0), (13.0, 30.0))
 
 
 @pytest.fixture
@@ -77,6 +82,25 @@ def test_the_compiled_tangent_is_lapacks_whatever_the_eigenvalues(values, mixed_
     axes[:some, :some] = np.linalg.qr(np.random.default_rng(0).standard_normal((some, some)))[0]
     matrices = np.array([[axes * each @ axes.T] for each in (values, values[::-1])])
     assert tangent(matrices) == pytest.approx(spectral(relative_logs, matrices), abs=1e-11)
+
+
+@given(
+    st.lists(st.integers(0, 80), max_size=4).map(sorted),
+    st.integers(2, 32),
+    st.sampled_from([1e-6, 1.0, 1e6]),
+    st.sampled_from([np.nan, np.array([0.5, -9.0])]),
+)
+def test_a_slot_measured_piece_by_piece_equals_a_whole_one(cuts, channels, unit, level):
+    rng, signal = np.random.default_rng(0), Signal(channels=("C3",), rate=160, bands=BANDS, window=(0, 1))
+    signals = (unit * mixed(rng, 2, channels, 80)).astype(np.float32)
+    whitener = inverse_root(covariance(mixed(rng, 2, channels, 500)))
+    whole, growing = Slot(signals, whitener), GrowingSlot(signal, whitener, 80)
+    for piece in np.split(signals, cuts, axis=-1):
+        growing.add(piece)
+    features = growing.close(level)
+    for name, expected in features_of(whole, signal, level).items():
+        assert features[name] == pytest.approx(expected, abs=1e-10), name
+    assert growing.entropies() == pytest.approx(whole.entropies(), abs=1e-8)
 
 
 def test_an_invalid_covariance_has_no_tangent():

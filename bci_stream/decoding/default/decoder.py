@@ -9,7 +9,8 @@ from pydantic import Field, NonNegativeInt, model_validator
 from bci_stream.decoding.centring import CARRIED_BLOCKS, Centre
 from bci_stream.decoding.covariance import covariance, inverse_root, spectral
 from bci_stream.decoding.decoder import Decoder, Learned, Session, Trial
-from bci_stream.decoding.default.features import NAMES, Features, Level, features_of
+from bci_stream.decoding.default.features import NAMES, Features, Level
+from bci_stream.decoding.default.growing import GrowingSlot
 from bci_stream.decoding.default.learning import Learner
 from bci_stream.decoding.default.prior import Prior
 from bci_stream.decoding.default.slots import Slot, slot_edges, spans
@@ -127,12 +128,11 @@ class _Session(Session):
             + decoder.windows.in_slot(slot, self.spans[:, index])
         )
 
-    def learn(self, slots: Sequence[Slot], state: _State, label: Label) -> None:
+    def learn(self, slots: Sequence[tuple[Slot, Features]], state: _State, label: Label) -> None:
         if self._learner is None or self._learner.is_full:
             self._learner = Learner(self._decoder)
-        measured, start = [features_of(slot, self.signal, state.level) for slot in slots], self._learner.start
-        score = sum(self.score(start, index, slots[index], each) for index, each in enumerate(measured))
-        features = {name: np.array([each[name] for each in measured]) for name in NAMES}
+        score = sum(self.score(self._learner.start, index, *each) for index, each in enumerate(slots))
+        features = {name: np.array([each[name] for _, each in slots]) for name in NAMES}
         self._decoder = self._learner.teach(features, score, LABELS.index(label), state.run)
 
     def learned(self) -> Decoder | None:
@@ -151,17 +151,21 @@ class _Session(Session):
 class _Trial(Trial):
     def __init__(self, session: _Session, state: _State) -> None:
         self._session, self._state = session, state
-        self._slots: list[Slot] = []
+        self._slots: list[tuple[Slot, Features]] = []
+        self._growing: GrowingSlot | None = None
         self._score = 0.0
 
     def advance(self, epoch: Floats, filled: int) -> float | None:
         session, edges, (decoder, whitener, level, _) = self._session, self._session.edges, self._state
-        while (index := len(self._slots)) < len(edges) - 1 and edges[index + 1] <= filled:
-            self._slots.append(
-                slot := Slot(epoch[:, decoder.picks, edges[index] : edges[index + 1]], whitener)
-            )
-            features = features_of(slot, session.signal, level, decoder.all_weights)
+        while (index := len(self._slots)) < len(edges) - 1 and edges[index] < filled:
+            start, stop = edges[index : index + 2]
+            slot = self._growing = self._growing or GrowingSlot(session.signal, whitener, stop - start)
+            slot.add(epoch[:, decoder.picks, start + slot.filled : min(stop, filled)])
+            if filled < stop:
+                break
+            self._slots.append((slot, features := slot.close(level)))
             self._score += session.score(decoder, index, slot, features)
+            self._growing = None
         return self._score if self._slots else None
 
     def finish(self, epoch: Floats) -> float:

@@ -52,7 +52,7 @@ def spectra(slot: Slot, signal: Signal) -> Floats:
     """
     *outer, bands, channels, samples = slot.signals.shape
     size = np.sqrt(slot.energies.sum(axis=-1) / channels)[..., None, None]
-    terms = slot.signals @ _waves(signal.bands, signal.rate, samples) / size
+    terms = slot.signals @ waves(signal.bands, signal.rate, samples) / size
     terms = terms.reshape(*outer, bands, channels, PARTS, -1).swapaxes(-3, -2)
     return (terms @ terms.mT.copy()).reshape(*outer, bands * PARTS, channels, channels)
 
@@ -63,8 +63,8 @@ def leads(slot: Slot, signal: Signal) -> Floats:
     It is the part of two channels' synchrony that a covariance cannot see, like the imaginary coherence.
     """
     products, lengths = np.empty((*slot.energies.shape, slot.energies.shape[-1])), np.sqrt(slot.energies)
-    for band, (low, high) in enumerate(signal.bands):
-        lag, signals = max(round(signal.rate / (2 * (low + high))), 1), slot.signals[..., band, :, :]
+    for band, lag in enumerate(quarter_cycles(signal)):
+        signals = slot.signals[..., band, :, :]
         products[..., band, :, :] = signals[..., :-lag] @ signals[..., lag:].mT
     return (products - products.mT) / (lengths[..., None] * lengths[..., None, :])
 
@@ -76,8 +76,13 @@ def power(slot: Slot, level: Floats | float) -> Floats:
     return np.minimum(np.maximum(swing, -LARGEST_SWING), LARGEST_SWING)
 
 
+def quarter_cycles(signal: Signal) -> list[int]:
+    """In samples, at the middle of each band."""
+    return [max(round(signal.rate / (2 * (low + high))), 1) for low, high in signal.bands]
+
+
 @lru_cache(maxsize=8)
-def _waves(bands: tuple[tuple[float, float], ...], rate: float, samples: int) -> Floats:
+def waves(bands: tuple[tuple[float, float], ...], rate: float, samples: int) -> Floats:
     """(bands, samples, waves): a cosine and a sine at each of some frequencies that span the band."""
     count = PARTS * int(np.ceil(max(high - low for low, high in bands) / (PARTS * RESOLUTION)))
     frequencies = np.array([np.linspace(low, high, count) for low, high in bands])
