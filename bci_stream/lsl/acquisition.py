@@ -40,9 +40,7 @@ class Source(NamedTuple):
     name: str
     host: str
     rate: float
-    labels: tuple[
-        str, ...
-    ]  # "" where it gives none; a counter or trigger that it leaves unmarked is called so
+    labels: tuple[str, ...]  # "" where it gives none, but an unmarked counter or trigger is labelled as one
     unit: str = ""
     speed: float = 1.0  # a replay may run this many times faster than life
     types: tuple[str, ...] = ()  # of each channel, as declared

@@ -72,6 +72,6 @@ class Boards:
             board.stop(wait=False)
 
     def relabel(self, names: list[str]) -> None:
-        """Publish the board again with these labels. Given names would not replace the ones it has."""
+        """Publish the board again with these labels, since names apply only to an unlabelled stream."""
         if board := self._acquisition.board:
             self._acquisition.use_board(BoardPublisher(board.driver.options, board.stream, names))

@@ -18,7 +18,7 @@ from bci_stream.sources.markers import Label
 
 TICK_SECONDS = 0.1
 MOST_TRIALS = 400  # added at a time
-WISH_SECONDS = 30.0
+WISH_SECONDS = 30.0  # for which the simulated person obeys an arrow key; play.js renews it
 
 
 class Command(BaseModel):
@@ -50,7 +50,8 @@ class BrowserTab:
         self._step = self._about = ""  # what the tab shows, and about whom
         self._monitor: Monitor | None = None
         self._check: SignalCheck | None = None
-        self._watched: object = None  # these three are what the last message of each kind was made from
+        # What the last messages about the source, the people and the feedback were made from.
+        self._watched: object = None
         self._listed: object = None
         self._fed_back: object = None
         self._sent: dict[str, Any] = {}
@@ -144,28 +145,7 @@ class BrowserTab:
     async def _tell(self) -> None:
         """Send what has changed."""
         async with self._telling:
-            page, source = self._page, self._page.source
-            watching, last = self._step == "connect", self._calibration.last
-            watched = source and (
-                source,
-                page.names(source),
-                watching,
-                page.service.pipeline.model.channel_names,
-                page.service.pipeline.model.signal.channels,
-                last and last.id,
-            )
-            if watched != self._watched or not self._sent:
-                self._unwatch()
-                self._watched, message = watched, source and page.describe_source(source)
-                picks = [index for index, name in enumerate(watched[1]) if name] if watched else []
-                if source and message and picks and watching:
-                    self._monitor = Monitor(source, picks)
-                    message["trace_rate"] = self._monitor.trace_rate
-                    await page.attach(self._monitor)
-                    if last:
-                        self._check = SignalCheck(source, page.names(source), last)
-                        await page.attach(self._check)
-                await self._socket.send_json({"type": "source", "source": message})
+            await self._tell_source()
             if (state := self._state()) != self._sent:
                 self._sent = state
                 await self._socket.send_text(json.dumps(state))  # escaped: a path may not be valid Unicode
@@ -179,6 +159,33 @@ class BrowserTab:
                 await self._socket.send_json(check)
             await self._tell_feedback()
             await self._tell_people()
+
+    async def _tell_source(self) -> None:
+        """Describe the source if it has changed, and watch its signal while the tab shows Connect."""
+        page, source, model = self._page, self._page.source, self._page.service.pipeline.model
+        watching, last = self._step == "connect", self._calibration.last
+        names = page.names(source) if source else ()
+        watched = source and (
+            source,
+            names,
+            watching,
+            model.channel_names,
+            model.signal.channels,
+            last and last.id,
+        )
+        if watched == self._watched and self._sent:
+            return
+        self._unwatch()
+        self._watched, message = watched, source and page.describe_source(source)
+        picks = [index for index, name in enumerate(names) if name]
+        if source and message and picks and watching:
+            self._monitor = Monitor(source, picks)
+            message["trace_rate"] = self._monitor.trace_rate
+            await page.attach(self._monitor)
+            if last:
+                self._check = SignalCheck(source, names, last)
+                await page.attach(self._check)
+        await self._socket.send_json({"type": "source", "source": message})
 
     async def _tell_feedback(self) -> None:
         feedback = self._calibration.feedback if self._calibration.owner is self else None

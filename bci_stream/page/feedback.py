@@ -2,35 +2,28 @@
 
 import contextlib
 import math
-from collections import deque
 from dataclasses import replace
 from typing import Any
 
-from numpy.typing import NDArray
-
 from bci_stream.decoding.default.population import population_model
-from bci_stream.decoding.model import Model
-from bci_stream.dsp.arrays import Floats
 from bci_stream.engine.engine import Engine, start_engine
 from bci_stream.engine.events import Decision, Progress
 from bci_stream.errors import InputError
 from bci_stream.lsl.acquisition import Source
-from bci_stream.service.listener import Listener
+from bci_stream.page.tap import Tap
 from bci_stream.service.pipeline import Pipeline
 from bci_stream.sources.markers import Label
 
 
-class Feedback(Listener):
+class Feedback(Tap):
     """An engine of its own, which learns each trial's answer after it has decided that trial.
 
-    Practice therefore moves no connected game or device, and leaves the live model as it was saved. The
-    acquisition thread only queues the samples, and the other methods do the work.
+    Practice therefore moves no connected game or device, and leaves the live model as it was saved.
     """
 
     def __init__(self, engine: Engine, source: Source) -> None:
-        self._engine, self.source = engine, source
-        self._chunks: deque[tuple[NDArray[Any], Floats]] = deque()
-        self._current = False
+        super().__init__(source)
+        self._engine = engine
         self._cue: int | None = None
         self.latest: Decision | Progress | None = None  # of the trial under way, or the last one
 
@@ -46,16 +39,9 @@ class Feedback(Listener):
                     return cls(engine, source)
         return None
 
-    def begin(self, source: Source, model: Model | None) -> None:
-        self._current = source == self.source
-
-    def eeg(self, samples: NDArray[Any], stamps: Floats) -> None:
-        if self._current:
-            self._chunks.append((samples.copy(), stamps * self.source.speed))
-
     def resume(self) -> None:
         """Forget the signal before a pause, and the trial that it cut short. What was learned is kept."""
-        self._chunks.clear()
+        self.take()
         self._engine.flush()
         self._engine.restart()
         self.cue(None)
@@ -66,16 +52,17 @@ class Feedback(Listener):
 
     def advance(self) -> None:
         """Decode the samples that have come."""
-        for _ in range(len(self._chunks)):
-            self._take(self._engine.push(*self._chunks.popleft()))
+        for samples, stamps in self.take():
+            self._note(self._engine.push(samples, stamps * self.source.speed))
 
     @property
     def waiting(self) -> bool:
+        """Whether the trial under way has no decision yet."""
         return self._cue is not None and not isinstance(self.latest, Decision)
 
     def score(self, answer: Label) -> bool:
         """Say whether the trial was decided correctly, and only then learn its answer."""
-        self._take(self._engine.flush("its EEG came too late", math.inf))
+        self._note(self._engine.flush("its EEG came too late", math.inf))
         correct = isinstance(self.latest, Decision) and self.latest.label == answer
         if self._cue is not None:
             self._engine.teach(self._cue, answer)
@@ -85,7 +72,7 @@ class Feedback(Listener):
         latest = self.latest
         return latest.model_dump(include={"type", "probabilities", "label", "reason"}) if latest else None
 
-    def _take(self, events: list[Decision | Progress] | list[Decision]) -> None:
+    def _note(self, events: list[Decision | Progress] | list[Decision]) -> None:
         for event in events:
             if event.cue_id == self._cue:
                 self.latest = event

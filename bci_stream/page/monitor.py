@@ -4,16 +4,14 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.faults import Fault
 from bci_stream.dsp.filters import FilterBank
 from bci_stream.dsp.survey import watch_for
 from bci_stream.dsp.watch import SLICE_SECONDS, Verdict
 from bci_stream.lsl.acquisition import Source
-from bci_stream.service.listener import Listener
+from bci_stream.page.tap import Tap
 
 TRACE_BAND = (1.0, 30.0)
 TRACE_RATE = 80.0  # or a little more
@@ -30,15 +28,12 @@ WORDS = {
 }
 
 
-class Monitor(Listener):
-    """Turns the channels `picks` of one source into traces and a judgement of each electrode.
-
-    The acquisition thread only queues their samples, and `read` does the work.
-    """
+class Monitor(Tap):
+    """Turns the channels `picks` of one source into traces and a judgement of each electrode."""
 
     def __init__(self, source: Source, picks: list[int]) -> None:
-        self._source, self._picks, self._current = source, picks, False
-        self._chunks: deque[NDArray[Any]] = deque(maxlen=KEPT_CHUNKS)
+        super().__init__(source, KEPT_CHUNKS)
+        self._picks = picks
         self._filter = FilterBank([TRACE_BAND], source.rate, 2, len(picks))
         self._step = max(int(source.rate / TRACE_RATE), 1)
         self._offset: Floats | None = None
@@ -46,16 +41,9 @@ class Monitor(Listener):
         self._verdicts: deque[Verdict] = deque(maxlen=SHOWN_SECONDS)
         self._count = self._unreported = 0
 
-    def begin(self, source: Source, model: Model | None) -> None:
-        self._current = source == self._source
-
-    def eeg(self, samples: NDArray[Any], stamps: Floats) -> None:
-        if self._current:
-            self._chunks.append(samples[:, self._picks])
-
     def read(self) -> tuple[bytes, dict[str, Any] | None]:
         """New trace samples as float32 (samples, channels), and a quality message when one is due."""
-        chunks = [self._chunks.popleft() for _ in range(len(self._chunks))]
+        chunks = [samples[:, self._picks] for samples, _ in self.take()]
         if not chunks:
             return b"", None
         samples = np.concatenate(chunks).astype(np.float64, order="C")
@@ -69,15 +57,15 @@ class Monitor(Listener):
 
     @property
     def trace_rate(self) -> float:
-        return self._source.rate / self._step
+        return self.source.rate / self._step
 
     def _quality(self, samples: Floats) -> dict[str, Any] | None:
-        size = int(SLICE_SECONDS * self._source.rate)
+        size = int(SLICE_SECONDS * self.source.rate)
         for start in range(0, len(samples), size):
             verdicts = self._watch.write(samples[start : start + size])[1]
             self._verdicts += verdicts
             self._unreported += len(verdicts)
-        if len(self._verdicts) < SHOWN_SECONDS or self._unreported < self._source.speed:
+        if len(self._verdicts) < SHOWN_SECONDS or self._unreported < self.source.speed:
             return None
         self._unreported, latest = 0, self._verdicts[-1]
         faults = np.max([verdict.faults for verdict in self._verdicts], axis=0)

@@ -14,7 +14,7 @@ from bci_stream.service.service import Service
 
 
 class Page(Headset):
-    """It adds nothing to the pipeline until a page watches or records.
+    """The headset and its people. It adds nothing to the pipeline until a tab watches or records.
 
     Its methods take people's ids. Call them while holding `calibration.lock`.
     """
@@ -59,9 +59,9 @@ class Page(Headset):
         self.label_board()
 
     def label_board(self) -> None:
-        """Publish the board again with the player's names, where its stream has labels that would win.
+        """Publish the board again with the player's names, if it has labels that would overrule them.
 
-        A board with built-in places takes only names that were given for a board of its kind.
+        A board with built-in electrodes takes only names that were given for a board of its kind.
         """
         board, person = self.service.acquisition.board, self.player.person
         names = self.service.pipeline.reading.channel_names

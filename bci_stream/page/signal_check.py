@@ -1,6 +1,5 @@
 """Today's signal beside that of a person's last sitting."""
 
-from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations
@@ -10,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bci_stream.decoding.model import Model
 from bci_stream.dsp.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.lsl.acquisition import Source
 from bci_stream.page.sitting import Sitting
+from bci_stream.page.tap import Tap
 from bci_stream.recordings.read import read_recording
-from bci_stream.service.listener import Listener
 from bci_stream.sources import montage
 
 BAND = (8.0, 30.0)  # the rhythms that are decoded
@@ -29,7 +27,7 @@ MOST_SWAP_CHANNELS = 32
 
 
 class Signature(NamedTuple):
-    """A signal's typical second, in `BAND`."""
+    """How a signal's channels usually vary together, in `BAND`."""
 
     names: tuple[str, ...]
     covariance: Floats  # (channels, channels)
@@ -107,25 +105,18 @@ def _recorded(file: Path) -> Signature | None:
     return signature(recording.samples, recording.rate, names)
 
 
-class SignalCheck(Listener):
-    """Compares each `SECONDS` of a source with a sitting. The acquisition thread only queues the samples."""
+class SignalCheck(Tap):
+    """Compares each `SECONDS` of a source with the last recording of a sitting."""
 
     def __init__(self, source: Source, names: Sequence[str], last: Sitting) -> None:
-        self._source, self._names, self._last, self._current = source, names, last, False
-        self._chunks: deque[NDArray[Any]] = deque()
-
-    def begin(self, source: Source, model: Model | None) -> None:
-        self._current = source == self._source
-
-    def eeg(self, samples: NDArray[Any], stamps: Floats) -> None:
-        if self._current:
-            self._chunks.append(samples.copy())
+        super().__init__(source)
+        self._names, self._last = names, last
 
     def read(self) -> dict[str, Any] | None:
         """A message, when one is due. Its `differences` are None if no recording of the sitting opens."""
-        if sum(map(len, list(self._chunks))) < SECONDS * self._source.rate:
+        if self.queued < SECONDS * self.source.rate:
             return None
-        samples = np.concatenate([self._chunks.popleft() for _ in range(len(self._chunks))])
+        samples = np.concatenate([samples for samples, _ in self.take()])
         last = next(filter(None, map(_recorded, reversed(self._last.recordings))), None)
-        today = signature(samples, self._source.rate, self._names)
+        today = signature(samples, self.source.rate, self._names)
         return {"type": "check", "differences": last and differences(last, today)}

@@ -19,7 +19,7 @@ from bci_stream.service.messages import Cue
 from bci_stream.sources.markers import Label
 
 FURTHEST_CUE_SECONDS = 3600
-HANDOVER_SECONDS = 0.0005
+HANDOVER_SECONDS = 0.0005  # the event loop cannot send a decision while this thread holds Python's lock
 
 
 class LiveDecoder:
@@ -36,7 +36,6 @@ class LiveDecoder:
         self._kept: Engine | None = None  # holds its adaptation while the amplifier is away
         self._learner: Engine | None = None  # the last one that was taught, even if the model has changed
         self.engine: Engine | None = None
-        self.learning = decoding.learn  # whether each cue's target is taught after its decision
         self._lessons: list[tuple[int, Label]] = []  # cues that are decided, but not yet taught
         self.pending: dict[int, Cue] = {}
         self._clients: dict[int, Hashable] = {}  # who sent each pending cue
@@ -119,10 +118,8 @@ class LiveDecoder:
         decision.cue_time = cue.cue_time
         self._publish(decision)
         if decision.label:
-            time.sleep(
-                HANDOVER_SECONDS
-            )  # the event loop cannot send it while this thread holds Python's lock
-        if self.learning and cue.target:
+            time.sleep(HANDOVER_SECONDS)
+        if self._decoding.learn and cue.target:
             self._lessons.append((cue.cue_id, cue.target))
 
     def _teach(self, count: int) -> None:
