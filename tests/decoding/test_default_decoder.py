@@ -117,7 +117,8 @@ def test_adaptation_survives_ten_cues_of_one_hand(simulated_model, hands):
 def test_adaptation_survives_an_artefact(simulated_model, later, size):
     samples, burst = later.samples.copy(), slice(round(27 * RATE), round(30 * RATE))  # in the fifth trial
     samples[burst, C3] += size * samples.std() * np.random.default_rng(0).standard_normal(round(3 * RATE))
-    clean, spoilt = (log_odds(simulated_model, each) for each in (later, replace(later, samples=samples)))
+    recordings = later, replace(later, samples=samples)
+    clean, spoilt = (log_odds(simulated_model, each, strict=True) for each in recordings)  # nothing is mended
     assert np.isnan(spoilt[4]) == (size == 3000)
     assert spoilt[5:] == pytest.approx(clean[5:], rel=0.25)
 
@@ -147,7 +148,7 @@ def test_of_many_unlabelled_channels_the_telling_ones_are_decoded(later):
 
     model = calibrate(widened(simulate(16), 0), settings={"folds": 0})
     assert len(model.decoder.picks) == MOST_CHANNELS and 40 + C3 in model.decoder.picks
-    assert np.mean(log_odds(model, widened(later, 1)) > 0) >= 0.9
+    assert np.mean(log_odds(model, widened(later, 1), any_signal=True) > 0) >= 0.9
 
 
 def test_one_channel_is_refused():

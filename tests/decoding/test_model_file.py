@@ -82,7 +82,7 @@ def pack(path, index, arrays, method=zipfile.ZIP_STORED):
 
 def decide(model):
     signal = model.signal
-    engine = Engine(model, progress=True)
+    engine = Engine(model, progress=True, any_signal=True)
     engine.cue(1.0)
     shape = round((signal.window[1] + 3) * signal.rate), len(signal.channels)
     return [*engine.push(np.random.default_rng(0).standard_normal(shape)), *engine.flush()][-1]
@@ -124,7 +124,7 @@ def test_a_file_of_format_1_keeps_opening(tmp_path):
     }
     content = {"$kind": "model", "signal": {"$kind": "signal", **signal}, "decoder": decoder}
     pack(tmp_path / "a.bci", {"format": "bci-stream model", "version": 1, "content": content}, arrays)
-    engine = Engine(load_model(tmp_path / "a.bci"))
+    engine = Engine(load_model(tmp_path / "a.bci"), any_signal=True)
     engine.cue(1.0)
     (decision,) = engine.push(np.random.default_rng(0).standard_normal((640, 1)) * [2, 1])
     assert decision.probabilities.right == pytest.approx(0.8, abs=1e-4)  # odds: the ratio of the variances
