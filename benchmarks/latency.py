@@ -30,6 +30,7 @@ from bci_stream import calibrate
 from bci_stream.lsl.library import now
 from bci_stream.lsl.outlets import eeg_outlet, marker_outlet
 from bci_stream.page.training import NICENESS
+from bci_stream.service.service import warm_up
 
 RATE, CHANNELS, CHUNK = 500, 64, 10
 WINDOW_CHUNKS = 4 * RATE // CHUNK
@@ -161,7 +162,9 @@ def spread(latencies):
 
 def main(folder, cues, only):
     recording = harness.simulated(30, CHANNELS, RATE)
-    calibrate(recording, settings={"folds": 0}).save(folder / "model.bci")
+    model = calibrate(recording, settings={"folds": 0})
+    model.save(folder / "model.bci")
+    warm_up(model)  # so that no server compiles while it is timed
     ours = (*harness.COMMAND, "serve", folder / "model.bci", "--eeg", "STREAM", "--port", 0, "--no-browser")
 
     def peer(kind, poll):
