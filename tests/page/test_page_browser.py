@@ -313,3 +313,21 @@ def test_the_river_is_steered_by_the_decoder_alone(page, serve):
         expect(page.locator("#river-say")).to_contain_text("You beat the otter")
         assert page.locator("#best").inner_text() == page.locator("#my-pearls").inner_text()
         page.goto("about:blank")
+
+
+def test_the_river_does_not_start_with_a_model_that_cannot_steer(page, serve):
+    with serve(speed=1) as served:
+        service = served.service
+        service.listen(SteeringListener(service.pipeline))
+        served.wait_for("streaming")
+        one_handed = service.pipeline.model.model_copy(update={"pair": "rest-right"})
+        service.acquisition.call(lambda: service.pipeline.use_model(one_handed)).result()
+        page.goto(f"{served.url}/#play")
+        press(page, "button", "Steering")
+
+        def refused():
+            page.locator("#paddle").click()
+            return "needs a model of both hands" in page.locator("#river-say").inner_text()
+
+        wait_until(refused, "the river's refusal")
+        page.goto("about:blank")
