@@ -89,10 +89,12 @@ class Trials:
         return opened
 
     def cut(self, refuse: bool) -> tuple[Floats, list[str | None]]:
-        """The epochs, and why each is missing, if it is. With `refuse`, so are those refused live."""
+        """The epochs, and why each is missing, if it is. With `refuse`, so are those too spoilt to teach."""
         epochs = np.zeros((len(self), *self.signal.shape), np.float32)
         reasons: list[str | None] = ["the recording ended first"] * len(self)
         for cue, _, _, _, reason in self._play(_Idle(), refuse, hide=False):
+            if refuse and not reason and not cue.tally.teaches:
+                reason = "over a quarter of it was lost or spoilt"
             reasons[cue.id] = reason
             if cue.work and not reason:
                 epochs[cue.id] = cue.work[1]

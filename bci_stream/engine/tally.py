@@ -3,6 +3,7 @@
 from bci_stream.engine.frontend import Stretch
 
 MOST_SPOILT = 0.5  # of a trial, or it is refused
+MOST_SPOILT_TO_TEACH = 0.25  # or it is decided, but not learned from
 
 
 def loss_in_words(seconds: float) -> str:
@@ -23,14 +24,14 @@ class Tally:
     def __init__(self) -> None:
         self.mended: dict[str, None] = {}  # in order, each once
         self._samples = self._spoilt = self._fresh = 0
-        self._doubt = self._score = self._discount = 0.0
+        self._doubt = self._score = self._discount = self._lost_share = 0.0
         self._cause: str | None = None
         self._loss: str | None = None
 
     @property
     def teaches(self) -> bool:
         """Whether enough of it was real to learn from."""
-        return self._spoilt <= MOST_SPOILT / 2 * self._samples
+        return max(self._spoilt / max(self._samples, 1), self._lost_share) <= MOST_SPOILT_TO_TEACH
 
     def add(self, piece: Stretch, size: int, real: int) -> None:
         """Count a piece of `size` samples, of which only `real` are not repeats."""
@@ -51,6 +52,7 @@ class Tally:
 
     def lose(self, seconds: float, window: float, strict: bool) -> None:
         """Count the seconds that were lost from the whole `window`."""
+        self._lost_share = seconds / window
         if seconds:
             self.mended[bridged_in_words(seconds)] = None
             self._cause = self._cause or loss_in_words(seconds)

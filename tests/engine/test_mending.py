@@ -208,3 +208,13 @@ def test_an_amplifier_that_is_dead_for_half_a_calibration_costs_only_those_trial
     recording = simulate(32)
     model = calibrate(changed(recording.stamps > 97, lambda x: 0, recording), settings=QUICK)
     assert sum(model.calibration.trials) == 16 and len(model.signal.channels) == 21
+
+
+def test_a_trial_with_a_long_gap_is_decided_but_not_calibrated_on(simulated_model):
+    recording = simulate(14)
+    since = recording.stamps - recording.markers[5].time
+    kept = (since < 1.5) | (since > 3.0)
+    recording = replace(recording, samples=recording.samples[kept], stamps=recording.stamps[kept])
+    assert predict(simulated_model, recording)[5].decision.label
+    skipped = calibrate(recording, settings={"folds": 0}).calibration.skipped
+    assert skipped == {"over a quarter of it was lost or spoilt": 1}
