@@ -155,9 +155,9 @@ def _told(header: Header, index: int, values: Floats) -> str:
         return _TRIGGER
     if not roles.is_signal_name(kind):
         return _COUNTER
-    return (
-        _COUNTER if not _tells_role(label) and (counts(values) or _keeps_time(values, header.rate)) else label
-    )
+    if _tells_role(label) or (not roles.is_nameless(label) and (values < 0).any()):  # a sawtooth, say
+        return label
+    return _COUNTER if counts(values) or _keeps_time(values, header.rate) else label
 
 
 def _typed_as_others(header: Header, told: Sequence[str]) -> list[int]:
