@@ -1,8 +1,9 @@
 """One service, over real LSL and sockets: hours of stream, killed amplifiers, a crowd and a stuck subscriber.
 
-The EEG is simulated, and replayed faster than life. It exits with an error if a check fails.
+The EEG is simulated, and replayed faster than life, with bad electrodes, dropouts and a clock that steps.
+Steering and learning are on. It exits with an error if a check fails.
 
-    python benchmarks/soak.py [--hours 8] [--restarts 50] [--subscribers 200]
+    python benchmarks/soak.py [--hours 2] [--speed 20] [--restarts 50] [--subscribers 200]
 """
 
 import argparse
@@ -12,45 +13,56 @@ import os
 import signal
 import socket
 import tempfile
+import threading
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import harness
 import numpy as np
 import psutil
+import spoil
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
 from bci_stream import calibrate
+from bci_stream.lsl.library import now
+from bci_stream.lsl.outlets import eeg_outlet, marker_outlet
 from bci_stream.sources.simulation import simulate
 
 NAME = f"soak-{os.getpid()}"
 TRIALS = 50
 LARGEST_GROWTH_MB = 10
+CLOCK_STEPS = (100, -100, -3600, 3600)  # seconds; one is taken in the middle of each lap
 
 
 class Witness:
     """A subscriber that counts cues and decisions."""
 
     def __init__(self, connection):
-        self.cues, self.decisions, self.labelled, self.times = Counter(), Counter(), 0, []
-        self.state, self.changed = None, 0.0
+        self.cues, self.decisions, self.labelled = Counter(), Counter(), 0
+        self.state, self.changed, self.steered, self.mended, self.correct = None, 0.0, 0, 0, 0
+        self.targets = {}
         self.task = asyncio.create_task(self._read(connection))
 
     async def _read(self, connection):
         async for text in connection:
             if '"progress"' in text:
                 continue
+            if '"type":"steering"' in text.replace(" ", ""):
+                self.steered += 1
+                continue
             event = json.loads(text)
             if event["type"] == "cue":
                 self.cues[event["cue_id"]] += 1
-                self.times.append(event["cue_time"])
+                self.targets[event["cue_id"]] = event["target"]
             elif event["type"] == "decision":
                 self.decisions[event["cue_id"]] += 1
                 self.labelled += event["label"] is not None
+                self.mended += bool(event["mended"])
+                self.correct += event["label"] == self.targets.pop(event["cue_id"], "")
             elif event.get("state", self.state) != self.state:
                 self.state, self.changed = event["state"], time.monotonic()
 
@@ -70,18 +82,59 @@ def replay(file, speed, *options):
     return harness.started(*harness.COMMAND, *command, expect="Publishing")
 
 
-async def long_stream(witness, meter, file, hours, lap, speed=150):
-    total, memory = round(hours * 3600 / lap * TRIALS), []
-    with replay(file, speed):
+def spoilt(recording, lap):
+    """The recording with a fresh draw of faults."""
+    random = np.random.default_rng(lap)
+    electrode = (spoil.flat, spoil.loose, spoil.pops)[lap % 3]
+    return (spoil.lost, spoil.invalid)[lap % 2](electrode(recording, random), random)
+
+
+@contextmanager
+def faulty_amplifier(recording, laps, speed):
+    """Publishes the recording again and again. The EEG's clock steps, and that of the markers does not."""
+    eeg, markers = eeg_outlet(NAME, recording.channels, recording.rate, speed), marker_outlet(NAME)
+    assert eeg.wait_for_consumers(60) and markers.wait_for_consumers(60)
+    stopped = threading.Event()
+
+    def play():
+        stopped.wait(2)  # for the service to measure our clock
+        began, offset = now(), 0.0
+        for lap in range(laps):
+            played, cues = spoilt(recording, lap), list(recording.markers)
+            parts = np.array_split(np.arange(len(played.stamps)), round(100 * recording.duration / speed))
+            start = began + lap * recording.duration / speed
+            for number, rows in enumerate(parts):
+                offset += CLOCK_STEPS[lap % len(CLOCK_STEPS)] * (number == len(parts) // 2)
+                stamps = start + played.stamps[rows] / speed
+                if stopped.wait(max(stamps[-1] - now(), 0)):
+                    return
+                while cues and cues[0].time <= played.stamps[rows[-1]]:
+                    markers.push_sample([cues[0].value], start + cues.pop(0).time / speed)
+                eeg.push_chunk(played.samples[rows].astype(np.float32), (stamps + offset).tolist())
+
+    (thread := threading.Thread(target=play)).start()
+    try:
+        yield
+    finally:
+        stopped.set()
+        thread.join()
+
+
+async def long_stream(witness, meter, recording, hours, speed):
+    laps, memory = max(1, round(hours * 3600 / recording.duration)), []
+    with faulty_amplifier(recording, laps, speed):
         for part in range(1, 17):
-            await witness.until(lambda part=part: len(witness.decisions) >= total * part / 16)
+            await witness.until(lambda part=part: len(witness.decisions) >= laps * TRIALS * part / 16)
             memory.append(meter.memory_info().rss / 1e6)
-        refused = len(witness.decisions) - witness.labelled
     await witness.settled()
-    assert np.diff(witness.times).max() * speed < 12, "a marker got no cue"
-    assert max(memory) - memory[3] < LARGEST_GROWTH_MB, memory
+    assert len(witness.cues) == laps * TRIALS, "a marker got no cue, or two"
+    assert witness.steered > 9 * laps * recording.duration, "steering fell silent"
+    assert max(memory) - memory[7] < LARGEST_GROWTH_MB, memory
     shown = ", ".join(f"{value:.0f}" for value in memory[3::4])
-    return f"{hours:g} h of stream", f"{total} cues, {refused} refused; memory at each quarter {shown} MB"
+    return f"{hours:g} h of faulty stream", (
+        f"{len(witness.cues)} cues, {witness.mended} mended, {len(witness.cues) - witness.labelled} refused, "
+        f"{witness.correct} correct; memory at each quarter {shown} MB"
+    )
 
 
 async def kills(witness, meter, file, restarts):
@@ -114,13 +167,13 @@ async def freeze(witness, file):
     return "an amplifier frozen", f"reported in {witness.changed - frozen:.2f} s"
 
 
-async def crowd(witness, address, file, subscribers, cues=300):
+async def crowd(witness, address, file, subscribers, cues=50):
     raw = socket.socket()
     raw.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
     raw.connect(("127.0.0.1", urlsplit(address).port))
     stuck = await connect(address, sock=raw, max_queue=1, ping_interval=None)
     others = [Witness(await connect(address, proxy=None)) for _ in range(subscribers)]
-    with replay(file, 60):
+    with replay(file, 20):
         await others[0].until(lambda: len(others[0].decisions) >= cues)
     for each in (witness, *others):
         await each.settled()
@@ -135,16 +188,16 @@ async def crowd(witness, address, file, subscribers, cues=300):
     )
 
 
-async def main(folder, hours, restarts, subscribers):
+async def main(folder, hours, speed, restarts, subscribers):
     calibrate(simulate(30), settings={"folds": 0}).save(model := folder / "model.bci")
     file = harness.save(recording := simulate(TRIALS, seed=1), folder / "simulated.xdf")
     with harness.serving(
-        *harness.COMMAND, "serve", model, "--eeg", NAME, "--port", 0, "--no-browser"
+        *harness.COMMAND, "serve", model, "--eeg", NAME, "--port", 0, "--no-browser", "--steering", "--learn"
     ) as served:
         meter, address = psutil.Process(served[0].pid), served[1]
         witness = Witness(await connect(address, proxy=None))
         rows = [
-            await long_stream(witness, meter, file, hours, recording.duration),
+            await long_stream(witness, meter, recording, hours, speed),
             await kills(witness, meter, file, restarts),
             await freeze(witness, file),
             await crowd(witness, address, file, subscribers),
@@ -159,7 +212,8 @@ async def main(folder, hours, restarts, subscribers):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=8)
+    parser.add_argument("--hours", type=float, default=2)
+    parser.add_argument("--speed", type=float, default=20)
     parser.add_argument("--restarts", type=int, default=50)
     parser.add_argument("--subscribers", type=int, default=200)
     with tempfile.TemporaryDirectory() as scratch:
