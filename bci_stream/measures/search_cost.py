@@ -12,7 +12,6 @@ from bci_stream.measures.threads import thread_count
 
 LONG_ENOUGH = 0.25  # seconds of a trial run, after which its fixed costs no longer matter
 GROWTH = 4
-WARM_UP_SAMPLES = 64
 
 
 @dataclass(frozen=True)
@@ -36,12 +35,16 @@ class Search:
         A small piece overstates the whole, so the runs stop once the estimate is `tolerable` seconds or less.
         """
         noise = np.random.default_rng(0).normal(size=(1, 2, self.samples)).astype(np.float32)
-        self.measure.lag_profile(noise[..., :WARM_UP_SAMPLES], [(0, 1)], 0, self.rate)  # compiles the kernels
         cells = trials * self.pairs * int(np.prod(self.grid.shape))
-        for pairs, grid in self._pieces():
+
+        def timed(pairs: int, grid: Grid) -> float:
             began = time.process_time()
             self.measure.sliding_map(noise, [(0, 1)] * pairs, *grid, self.rate)
-            took = time.process_time() - began
+            return time.process_time() - began
+
+        for pairs, grid in self._pieces():
+            if (took := timed(pairs, grid)) >= LONG_ENOUGH:
+                took = timed(pairs, grid)  # the first run may have compiled a kernel
             estimate = took * cells / (pairs * int(np.prod(grid.shape))) / thread_count()
             if estimate <= tolerable or took >= LONG_ENOUGH:
                 break

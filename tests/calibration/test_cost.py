@@ -9,7 +9,10 @@ from bci_stream import InputError, Marker, Recording, calibrate, connectivity, g
 from bci_stream.calibration.recipe_file import load_recipe
 from bci_stream.calibration.trials import Trials
 from bci_stream.decoding.signal import Signal
+from bci_stream.measures.measure import Measure
+from bci_stream.measures.search_cost import Search
 from bci_stream.measures.spans import Grid
+from bci_stream.measures.threads import thread_count
 from bci_stream.progress import quietly
 from bci_stream.sources.simulation import simulate
 
@@ -112,3 +115,16 @@ def test_a_measures_estimate_covers_its_search():
     )
     peak = peak_of(lambda: measure.lag_profile(trials, np.arange(32).reshape(-1, 2), 0, 2000))
     assert peak <= measure.memory(32, 40_000, 2000, Grid(0, 40_000, 1))
+
+
+def test_compiling_is_not_taken_for_the_pace_of_a_search(monkeypatch):
+    clock, compiled = [0.0], set()
+
+    def sliding_map(self, trials, pairs, max_lag, window, starts, rate):
+        clock[0] += 1e-6 * len(pairs) * (2 * max_lag + 1) * starts + 5 * ((starts > 1) not in compiled)
+        compiled.add(starts > 1)
+
+    monkeypatch.setattr("time.process_time", lambda: clock[0])
+    monkeypatch.setattr(Measure, "sliding_map", sliding_map)
+    search = Search(get_measure("cosine"), 8, 400, 160, 28, Grid(20, 48, 100))
+    assert search.seconds(1000, 0) == pytest.approx(1e-6 * 1000 * 28 * 41 * 100 / thread_count())
