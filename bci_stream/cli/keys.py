@@ -1,4 +1,5 @@
 import os
+import signal
 from typing import Annotated
 
 from typer import Argument, Option
@@ -47,6 +48,8 @@ def run(
             complain(f"Pressing {keys['left']!r} and {keys['right']!r} in the focused window. Ctrl-C stops.")
             if "WAYLAND_DISPLAY" in os.environ:
                 complain("Warning: Under Wayland, keys reach only programs that run in XWayland.")
+            # asyncio handles Ctrl-C between steps. An exception in mid-press could leave the keyboard locked.
+            signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
             try:
                 asyncio.run(
                     play(client, presses, lambda hands: keyboard.hold({keys[hand] for hand in hands}))
