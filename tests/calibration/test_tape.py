@@ -102,8 +102,8 @@ def test_a_long_file_gives_the_model_and_the_decisions_of_a_short_one(tmp_path, 
 
 
 def test_a_long_recording_is_still_searched_for_the_brain(monkeypatch):
-    recording = simulate(14)
+    recording = simulate(18)
     recording.samples[5000:8000] = np.random.default_rng(0).normal(0, 10, (3000, len(recording.channels)))
     expected = trials_of(recording).times
     monkeypatch.setattr("bci_stream.calibration.trials.LONG_SECONDS", 10)
-    assert len(expected) < 14 and trials_of(recording).times.tolist() == expected.tolist()
+    assert len(expected) < 18 and trials_of(recording).times.tolist() == expected.tolist()

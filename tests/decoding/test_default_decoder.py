@@ -181,10 +181,11 @@ def test_a_mended_trial_is_measured_as_the_live_decoder_sees_it():
     samples, rate = recording.samples.copy(), round(recording.rate)
     samples[:, recording.channels.index("C4")] *= np.where(recording.stamps < 55, 1, 1.8)  # the centre moves
     start = round(recording.markers[12].time * rate)
-    samples[start + rate : start + 2 * rate] *= 40  # which spoils a part of this trial
+    samples[start + round(3.6 * rate) : start + round(3.8 * rate)] *= 40  # which spoils a part of this trial
     trials = prepare([replace(recording, samples=samples)], load_recipe("default"), Reading()).trials
     picks, seen = np.arange(len(trials.signal.channels)), []
     unmended = replace(trials, mending=Mending(strict=True, any_signal=True)).with_epochs(trials.epochs)
     for each in (trials, unmended):
         seen.append(measure(each, picks, ["tangents"]).tangents[12].ravel())
+    assert predict(population_model(CHANNELS), trials.recordings)[12].decision.mended
     assert len(trials) == 14 and np.corrcoef(seen)[0, 1] > 0.999

@@ -188,4 +188,4 @@ def test_a_broken_output_stops_no_other(simulated_model, caplog):
         events.next("hello")
         cue_many(served, 2)
         assert len(events.decisions(2)) == 2
-    assert caplog.text.count("Broken failed") == 1
+    assert sum("Broken failed" in each.message for each in caplog.records if each.exc_info) == 1
