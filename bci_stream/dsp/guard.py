@@ -46,7 +46,7 @@ class Guard:
 
     def __init__(self, picks: Sequence[int | None], rate: float, capacity: int) -> None:
         self.absent = np.array([pick is None for pick in picks])
-        self._picks = np.array([pick or 0 for pick in picks])
+        self._picks, self._lacks_any = np.array([pick or 0 for pick in picks]), None in picks
         self._flat = round(FLAT_SECONDS * rate)
         self._state = np.zeros((5, len(picks)))
         self._state[0], self._state[4] = np.nan, 1
@@ -56,7 +56,8 @@ class Guard:
     def __call__(self, samples: Floats) -> Floats:
         """(samples, source channels) to (samples, picked channels)."""
         raw = samples.take(self._picks, axis=1)
-        raw[:, self.absent] = 0
+        if self._lacks_any:
+            raw[:, self.absent] = 0
         held, faults = np.empty(raw.shape), np.zeros(raw.shape, np.int8)
         _hold(raw, self._state, self._flat, held, faults)
         self._raw.write(raw)

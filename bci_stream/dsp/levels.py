@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_stream.dsp.arrays import Bools, Floats, Ints, median
+from bci_stream.dsp.kernels import kernel
 
 SHAPE_BLOCKS, OVERALL_BLOCKS = 45, 15  # the memory of how the channels compare, and of their overall level
 # Each pair is for a channel's distance and its quietness (one over its power), beside the other channels.
@@ -55,25 +56,15 @@ class Levels(NamedTuple):
 
     def measure(self, band: Floats, alive: Ints) -> "Levels":
         """The levels of (samples, channels). Channels that are not `alive` keep the present ones."""
-        band = band if len(alive) == band.shape[1] else band[:, alive]
-        products = band.T @ band / len(band)
-        power = products.diagonal() + _TINY
-        distances = np.sort(power + power[:, None] - 2 * products)
-        # Among enough channels the second nearest counts, since two may be bridged or share their noise.
-        distance = power if len(alive) < 3 else distances[:, 1 + (len(alive) >= MANY_CHANNELS)]
-        overall = median(np.array([distance, power]))
-        overall[0] = max(overall[0], SMALLEST_DISTANCE * overall[1])
-        shape, nearest = self.shape.copy(), self.nearest.copy()
-        shape[:, alive] = np.maximum(distance / overall[0], 0.25), overall[1] / power
-        nearest[alive] = distances[:, min(1, len(alive) - 1)]
-        return Levels(shape, overall, nearest)
+        levels = Levels(self.shape.copy(), np.empty(2), self.nearest.copy())
+        _measure(band.T @ band, len(band), alive, *levels, np.empty((2, len(alive))))
+        return levels
 
     def excess(self, usual: "Levels") -> Floats:
         """(2, channels): how noisy and how quiet each one is. Above 1 it is bad."""
-        relative = self.shape / usual.shape
-        if (distance := self.overall[0] / usual.overall[0]) < 1:
-            relative[0] *= distance  # where the others have fallen quiet, one that has not is not noisy
-        return relative / (_limits(len(self.nearest)) * np.maximum(median(relative), 1.0)[:, None])
+        excess = np.empty(self.shape.shape)
+        _excess(self.shape, usual.shape, self.overall[0] / usual.overall[0], _limits(excess.shape[1]), excess)
+        return excess
 
     def disturbed(self, usual: "Levels") -> bool:
         """Whether most channels are far louder, quieter or less alike than usual."""
@@ -94,3 +85,55 @@ class Levels(NamedTuple):
 @cache
 def _limits(channels: int) -> Floats:
     return np.array(LIMITS if channels >= MANY_CHANNELS else FEW_LIMITS)[:, None]
+
+
+# A decision waits for these, and NumPy would spend its time on the overhead of many small calls.
+@kernel
+def _measure(
+    products: Floats, samples: int, alive: Ints, shape: Floats, overall: Floats, nearest: Floats, work: Floats
+) -> None:
+    """Fill in the levels of the `alive` channels, from the sums of all channels' products."""
+    count, distances, powers = len(alive), work[0], work[1]
+    for i in range(count):
+        own, first, second = products[alive[i], alive[i]], np.inf, np.inf
+        for j in range(count):
+            if j != i:
+                apart = (own + products[alive[j], alive[j]] - 2 * products[alive[i], alive[j]]) / samples
+                if apart < first:
+                    first, second = apart, first
+                elif apart < second:
+                    second = apart
+        powers[i] = own / samples + _TINY
+        # Among enough channels the second nearest counts, since two may be bridged or share their noise.
+        distances[i] = powers[i] if count < 3 else second if count >= MANY_CHANNELS else first
+        nearest[alive[i]] = (first if count > 1 else 0.0) + _TINY
+    overall[1] = _median(powers)
+    overall[0] = max(_median(distances), SMALLEST_DISTANCE * overall[1])
+    for i in range(count):
+        shape[0, alive[i]], shape[1, alive[i]] = max(distances[i] / overall[0], 0.25), overall[1] / powers[i]
+
+
+@kernel
+def _excess(shape: Floats, usual: Floats, distance: float, limits: Floats, excess: Floats) -> None:
+    """`distance` is the median channel's, over its usual one."""
+    for row in range(2):
+        # Where the others have fallen quiet, one that has not is not noisy.
+        scale = distance if row == 0 and distance < 1 else 1.0
+        for c in range(shape.shape[1]):
+            excess[row, c] = scale * shape[row, c] / usual[row, c]
+        limit = limits[row, 0] * max(_median(excess[row]), 1.0)
+        for c in range(shape.shape[1]):
+            excess[row, c] /= limit
+
+
+@kernel
+def _median(values: Floats) -> float:
+    """The lower median: the highest value that fewer than half lie under."""
+    middle = -np.inf
+    for i in range(len(values)):
+        lower = 0
+        for j in range(len(values)):
+            lower += values[j] < values[i]
+        if 2 * lower < len(values) and values[i] > middle:
+            middle = values[i]
+    return middle

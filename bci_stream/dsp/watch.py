@@ -17,6 +17,7 @@ from bci_stream.dsp.brain import Spectrum
 from bci_stream.dsp.faults import Fault
 from bci_stream.dsp.filters import FilterBank
 from bci_stream.dsp.guard import Guard
+from bci_stream.dsp.kernels import kernel
 from bci_stream.dsp.levels import SHAPE_BLOCKS, Levels
 from bci_stream.dsp.resample import Resampler
 from bci_stream.dsp.ring import Ring
@@ -30,6 +31,7 @@ BURST_BLOCKS = 3  # a disturbance that lasts longer is no passing one
 ARTEFACT_RATIO = 100.0  # a peak this many times the typical channel's RMS
 HUM_RATIO = 9.0  # the hum's power over the EEG's
 SWAMPED_RATIO = 30.0  # and over the median channel's hum
+_NOISY, _ARTEFACT, _FLAT = int(Fault.NOISY), int(Fault.ARTEFACT), int(Fault.FLAT)
 
 
 class Verdict(NamedTuple):
@@ -41,8 +43,12 @@ class Verdict(NamedTuple):
     no_brain: str | None  # what it holds in place of EEG
 
     @property
+    def is_clean(self) -> bool:
+        return not (self.no_brain or self.disturbed or np.count_nonzero(self.faults))
+
+    @property
     def useless(self) -> Bools:
-        return self.faults >= int(Fault.NOISY)
+        return self.faults >= _NOISY
 
 
 class _Usual(NamedTuple):
@@ -91,7 +97,8 @@ class Watch:
         self._wide = Ring(math.ceil((brain.SECONDS + SLICE_SECONDS + 1) * rate), (channels,))
         self._past: deque[Levels] = deque(maxlen=SHAPE_BLOCKS)
         clear = np.zeros(channels, np.int8)
-        unjudged = Verdict(self._guard.absent * np.int8(Fault.ABSENT), 0.0, False, None)
+        self._absent = self._guard.absent * np.int8(Fault.ABSENT)
+        unjudged = Verdict(self._absent, 0.0, False, None)
         first = _Usual(0, Levels.unknown(channels), np.zeros(channels), clear, unjudged)
         self._usual = deque([first], maxlen=math.ceil(seconds) + 2)
         self._blocks = self._disturbed_blocks = self._hidden_until = 0
@@ -136,30 +143,25 @@ class Watch:
 
     def _judge(self, start: int, stop: int, usual: _Usual) -> tuple[Verdict, Levels | None]:
         faults, held = self._dead(start, stop)
-        alive, levels, disturbed = (faults < int(Fault.NOISY)).nonzero()[0], None, False
+        alive, levels, disturbed = (faults < _NOISY).nonzero()[0], None, False
         band = self._band.read(max(start - round(RINGING_SECONDS * self.rate), self._band.oldest), stop)
         if len(alive) and len(band) > self.block // 4:
             levels = usual.levels.measure(band, alive)
             excess, disturbed = levels.excess(usual.levels), levels.disturbed(usual.levels)
             since = (stop - usual.stop) / self.rate + RINGING_SECONDS
-            np.maximum(excess[0], usual.excess * math.exp(-RINGING_DECAY * since), out=excess[0])
-            over, limit = excess > 1, ARTEFACT_RATIO * math.sqrt(usual.levels.overall[1])
-            if np.count_nonzero(over) or np.abs(band).max() > limit:
-                found = np.where(over[1], int(Fault.FLAT), over[0] * int(Fault.NOISY))
-                found[np.abs(band).max(axis=0) > limit] = Fault.ARTEFACT
-                faults[alive] = np.maximum(faults, found)[alive]
+            highest = ARTEFACT_RATIO * math.sqrt(usual.levels.overall[1])
+            _mark(band, highest, excess, usual.excess, math.exp(-RINGING_DECAY * since), faults)
         return Verdict(np.maximum(faults, usual.lasting), held, disturbed, usual.verdict.no_brain), levels
 
     def _dead(self, start: int, stop: int) -> tuple[Ints, float]:
         """The faults of channels with dead samples, and the share of samples held in the rest."""
-        faults = self._guard.absent * np.int8(Fault.ABSENT)
         dead = self._guard.faults(*self.source_span(start - round(DELAY_SECONDS * self.rate), stop))
         if not np.count_nonzero(dead):
-            return faults, 0.0
+            return self._absent.copy(), 0.0
         worst, shares = dead.max(axis=0), (dead > 0).mean(axis=0)
         brief = (worst == int(Fault.INVALID)) & (shares <= 0.5)
         worst[brief] = Fault.INTERRUPTED
-        return np.maximum(faults, worst), float((shares * brief).mean())
+        return np.maximum(self._absent, worst), float((shares * brief).mean())
 
     def _learn(self) -> Verdict:
         """Judge the next block, and let it change what is usual."""
@@ -200,3 +202,18 @@ class Watch:
         self.humming = hum > HUM_RATIO * spectrum.power[:, spectrum.band(2, 32)].sum(axis=1)
         self._swamped = self.humming & (hum > SWAMPED_RATIO * median(hum[good]))
         return brain.why_no_brain(spectrum, good, bool(verdict.no_brain)) if seek else verdict.no_brain
+
+
+@kernel
+def _mark(band: Floats, highest: float, excess: Floats, ringing: Floats, fade: float, faults: Ints) -> None:
+    """Give each channel that is still of use the fault that its peak or its levels show."""
+    for c in range(len(faults)):
+        if faults[c] >= _NOISY:
+            continue
+        if excess[1, c] > 1:
+            faults[c] = _FLAT
+        elif excess[0, c] > 1 or fade * ringing[c] > 1:
+            faults[c] = _NOISY
+        for n in range(len(band)):
+            if abs(band[n, c]) > highest:
+                faults[c] = _ARTEFACT

@@ -88,13 +88,13 @@ class Frontend:
         signals, verdict = self._read(start, stop), self.watch.judge(start, stop)
         if self.mending.strict:
             return Stretch(self._mixed(signals), reason=self._refusal(verdict))
+        if verdict.is_clean:
+            return Stretch(self._mixed(signals))
         covariance = self._covariances[stop // self.watch.block - self._blocks - 1]
         if reason := self._spoilt(verdict):
             everything = np.ones(signals.shape[1], bool)
             signals = covariance.rebuild(signals, everything, self._filler(everything, start, stop))
             return Stretch(self._mixed(signals), 0.0, (), reason)
-        if not verdict.faults.any():
-            return Stretch(self._mixed(signals))
         if (bad := verdict.useless).any():
             signals = covariance.rebuild(signals, bad, self._filler(bad, start, stop))
         trust = self._coverage.left(bad) * (1 - verdict.held)
