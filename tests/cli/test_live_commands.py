@@ -142,7 +142,8 @@ def test_streams_and_doctor_describe_a_set_up(simulated_model_file):
     with playing(SimulatedAmplifier(name)):
         listed = {each["name"]: each for each in json.loads(run("streams", "--json").stdout)}
         assert (listed[name]["channels"], listed[name]["rate"]) == (len(CHANNELS), RATE)
-        healthy = run("doctor", simulated_model_file, "--eeg", name, "--seconds", 2)
+        streams = "--eeg", name, "--markers", f"{name}-markers"  # other tests have marker streams too
+        healthy = run("doctor", simulated_model_file, *streams, "--seconds", 2)
     assert healthy.returncode == 0, healthy.stdout
     topics = re.findall(r"^ok +(\w+)", healthy.stdout, re.MULTILINE)
     assert topics == ["liblsl", "discovery", "markers", "rate", "clock", "channels", "signal"]
