@@ -16,7 +16,7 @@ from bci_stream.decoding.default.kernels import Kernel
 from bci_stream.dsp.arrays import Floats, Ints
 
 # The prior's standard deviations of log variances: of one kernel, its family, all kernels, and the noise.
-KERNEL_LEEWAY, FAMILY_LEEWAY, COMMON_LEEWAY, NOISE_LEEWAY = 1.3, 0.7, 0.5, 0.5
+KERNEL_LEEWAY, FAMILY_LEEWAY, COMMON_LEEWAY, NOISE_LEEWAY = 0.9, 0.7, 0.5, 0.5
 GAIN_LEEWAY = 0.35  # the standard deviation of the starting score's gain, around 1
 TELLING_ODDS = 0.5  # the log odds, before they are seen, that the labels tell something
 FALLBACK_GAIN = 0.35  # if they tell nothing, either the person or only the labels may have failed

@@ -77,7 +77,7 @@ def kernels_for(
     narrow = [(band,) for band in range(bands * PARTS)]
     electrodes = [(slice(None), channel) for channel in range(channels)]
     kernels = [
-        *family("like others", "tangents", prior.expect, 0.17 * size, in_time=[np.eye(slots)]),
+        *family("like others", "tangents", prior.expect, 0.68 * size, in_time=[np.eye(slots)]),
         *family("electrode", "tangents", _unchanged, 0.08 * size, electrodes),
         *family("sides", "tangents", lambda x: focused(lateral(x * diagonal)) * diagonal, 0.05 * size),
         *family(
@@ -89,7 +89,7 @@ def kernels_for(
         ),
         *family("narrow band", "spectra", lambda x: lateral(x, 0.3), 0.13 * size, narrow),
         *family("pattern in a narrow band", "spectra", along_pattern, 0.035, narrow),
-        *family("leads", "leads", focused, 0.07 * size, [(band,) for band in range(bands)], [steady]),
+        *family("leads", "leads", focused, 0.02 * size, [(band,) for band in range(bands)], [steady]),
         *family("power", "power", _unchanged, 0.004 if is_lateral else 0.05),
     ]
     return [kernel for kernel in kernels if kernel.source in sources]
