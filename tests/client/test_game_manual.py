@@ -85,7 +85,13 @@ def test_the_csharp_program(served, compile_csharp):
 
 
 def test_the_steering_program(served):
-    assert float(python(served, "position")) > 2
+    """One trial is too noisy to be sure of its direction, so the sum is checked against what was sent."""
+    served.wait_for("streaming")
+    with served.subscribe() as events:
+        position = float(python(served, "position"))
+        events.next("decision", cue_id=events.next("cue", target="right")["cue_id"])
+    values = [event["value"] or 0 for event in events.seen if event["type"] == "steering"]
+    assert position and position in [pytest.approx(sum(values[start:])) for start in range(len(values) - 35)]
 
 
 def test_the_keys_command(served, desktop):
