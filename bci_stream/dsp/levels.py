@@ -63,7 +63,8 @@ class Levels(NamedTuple):
     def excess(self, usual: "Levels") -> Floats:
         """(2, channels): how noisy and how quiet each one is. Above 1 it is bad."""
         excess = np.empty(self.shape.shape)
-        _excess(self.shape, usual.shape, self.overall[0] / usual.overall[0], _limits(excess.shape[1]), excess)
+        distance = self.overall[0] / usual.overall[0]
+        _excess(self.shape, usual.shape, distance, _limits(len(self.nearest)), excess)
         return excess
 
     def disturbed(self, usual: "Levels") -> bool:
