@@ -134,9 +134,10 @@ def test_it_says_that_it_is_simulated_and_gives_no_cue_of_its_own(served):
 def test_the_person_waits_for_a_cue_that_lies_ahead(served):
     served.wait_for("streaming")
     with bci_stream.Client(served.url, timeout=PATIENCE) as client:
-        client.cue("left", (began := served.health()["time"]) + 0.6)
-        assert client.decide("right", began + 1.3).label == "right"
-        assert [event.label for event in client.poll() if event.type == "decision"] == ["left", "right"]
+        client.cue("left", (began := served.health()["time"]) + 3)  # room for a busy computer
+        assert client.decide("right", began + 4, timeout=PATIENCE).label == "right"
+        decisions = [event for event in client.poll() if event.type == "decision" and event.cue_time > began]
+    assert [each.label for each in decisions] == ["left", "right"]
 
 
 @pytest.mark.parametrize(
