@@ -11,7 +11,7 @@ from bci_stream.decoding.covariance import mean_power, sample_covariance
 from bci_stream.dsp.arrays import Floats
 from bci_stream.dsp.faults import Fault
 from bci_stream.dsp.survey import Survey
-from bci_stream.engine.coverage import Coverage
+from bci_stream.engine.coverage import Coverage, hand_areas
 from bci_stream.engine.frontend import NO_BRAIN
 from bci_stream.engine.mending import Mending
 from bci_stream.errors import InputError, about
@@ -20,6 +20,7 @@ from bci_stream.sources.recording import Recording
 DEAD_SHARE = 0.4  # a channel that is of no use for this share of the time is left out
 HOPELESS_SHARE = 0.9  # of the time, for even the best channel
 TROUBLING_SHARE = 0.1  # one with a fault for this share is named
+SAME_SIGNAL, SAMPLE_SECONDS = 0.9, 10.0  # the correlation, over so long, of channels in one bridge
 
 
 class Electrodes(NamedTuple):
@@ -42,6 +43,9 @@ def check_electrodes(recordings: Sequence[Recording], wanted: Sequence[str], jud
     dead = bad - bad.min() > DEAD_SHARE * (1 - bad.min())  # when all are bad, only those trials are lost
     if bad.min() > HOPELESS_SHARE:
         raise InputError("No EEG channel carries a signal: all are flat or NaN. Check the electrodes.")
+    best_first = np.argsort(-hand_areas(wanted).sum(axis=0), kind="stable").tolist()
+    bridged = [c for c in best_first if dead[c] and survey.commonest(c) == Fault.BRIDGED]
+    dead[_one_of_each_bridge(recordings, coverage, bridged)] = False
     if dead.any():
         listed = "; ".join(f"{wanted[c]} {survey.commonest(c).phrase}" for c in np.flatnonzero(dead).tolist())
         warnings.append(f"Left out because they are bad for much of the time: {listed}.")
@@ -59,6 +63,21 @@ def check_electrodes(recordings: Sequence[Recording], wanted: Sequence[str], jud
     # Where the brain was never missing, each later pass over the recordings is spared the search for it.
     mending = Mending(any_signal=bool(brainless) or not survey.no_brain)
     return Electrodes(kept, bool(dead.any() or brainless), mending, warnings)
+
+
+def _one_of_each_bridge(recordings: Sequence[Recording], coverage: Coverage, bridged: list[int]) -> list[int]:
+    """The first channel of each bridge. Their shared signal is still EEG, and would be lost with the last."""
+    if len(bridged) < 2:
+        return []
+    same = np.zeros((len(bridged), len(bridged)), bool)
+    for recording in recordings:
+        picks, middle = coverage.find(recording.channels), len(recording.lazy_samples) // 2
+        if None not in (columns := [picks[c] for c in bridged]):
+            stretch = recording.lazy_samples[middle : middle + round(SAMPLE_SECONDS * recording.rate)]
+            changes = np.nan_to_num(np.diff(stretch[:, np.array(columns)], axis=0))  # without drift
+            products = changes.T @ changes
+            same |= products > SAME_SIGNAL * np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+    return [c for i, c in enumerate(bridged) if same[i, i + 1 :].any() and not same[i, :i].any()]
 
 
 def usual_covariance(trials: Trials) -> Floats:

@@ -197,6 +197,18 @@ def test_a_bad_calibration_costs_warnings_and_its_model_works_on_a_good_day():
     assert [each.label for each in decide(model, RECORDING)] == SIDES
 
 
+def test_a_calibration_keeps_the_best_placed_channel_of_each_bridge():
+    recording = simulate(16)
+    for bridge in (("C5", "C3", "CP5"), ("FC6", "FC4")):
+        where = np.s_[:, [CHANNELS.index(name) for name in bridge]]
+        noise = 0.1 * np.random.default_rng(0).standard_normal(recording.samples[where].shape)
+        recording = changed(where, lambda x, noise=noise: x.mean(axis=1, keepdims=True) + noise, recording)
+    model = calibrate(recording, settings=QUICK)
+    assert set(CHANNELS[4:]) - set(model.signal.channels) == {"C5", "CP5", "FC6"}
+    assert "worth fixing: FC4 is bridged" in " ".join(model.calibration.warnings)
+    assert [each.label for each in decide(model, RECORDING)] == SIDES
+
+
 def test_a_calibration_on_noise_says_so():
     recording = simulate(12)
     noise = np.random.default_rng(0).standard_normal((len(recording.stamps), 3))
