@@ -8,7 +8,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from live import run
+from live import Amplifier, run, serving, unique
 
 import bci_stream
 from bci_stream.analysis.evaluation import parallel
@@ -49,6 +49,19 @@ def test_the_version_is_the_project_s():
 def test_every_command_has_help():
     printed = run_all(*(f"{command} --help" for command in COMMANDS)).stdout
     assert [command for command in COMMANDS if f"Usage: bci-stream {command} " not in printed] == []
+
+
+def test_a_first_start_serves_the_page_before_it_compiles_and_opens_the_stream_after(tmp_path):
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "cwd": tmp_path}
+    with (
+        Amplifier(name := unique(), ("C3", "Cz", "C4"), 160) as amplifier,
+        serving("serve", "--eeg", name, **options) as served,
+    ):
+        served.process.expect("Compiling")
+        amplifier.wait_for(served)
+        assert list(tmp_path.rglob("tangent._decompose*.nbc"))  # among the last that a trial needs
+        said = "".join(served.process.err)
+    assert said.index("Serving the page") < said.index("Compiling")
 
 
 def test_whatever_a_user_installs_has_a_lower_bound():

@@ -51,7 +51,7 @@ def serve(
     reading = replace(reading, marker_column=None, eeg=stand_in.name) if stand_in else reading
     amplifier = None if isinstance(stand_in, Replay) else stand_in
     service = Service(model, reading, decoding, amplifier, warm=False)
-    started = threading.Event()
+    service.acquisition.finder.may_open, started = False, threading.Event()
 
     def ready() -> None:
         announce(door)
@@ -67,9 +67,12 @@ def serve(
         service.listen(SteeringListener(service.pipeline))
 
     def warm_up() -> None:
-        """Behind the page, while the stream is looked for: no decision is due for several seconds yet."""
+        """Behind the page. No stream is opened meanwhile, since compiling would stall its decoding."""
         started.wait()
-        service.warm_up()
+        try:
+            service.warm_up()
+        finally:
+            service.acquisition.finder.may_open = True
         gc.freeze()  # as the server does with what was loaded before it started
 
     with playing(stand_in, first=warm_up), ExitStack() as stack:

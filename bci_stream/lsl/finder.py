@@ -41,6 +41,7 @@ class Finder:
         self.found = Found()
         self.streams: list[Stream] = []
         self.stalled = False
+        self.may_open = True  # while false, streams are only listed
         self._eeg, self._markers, self._rate = reading.eeg, reading.markers, reading.rate
         self._first: Stream | None = None  # the amplifier that was taken, and its latest successor
         self._own: Stream | None = None
@@ -82,6 +83,8 @@ class Finder:
                 before, wanted, own = self.found, self._eeg, self._own
                 self._dropped = {uid: gone for uid, gone in self._dropped.items() if gone >= began}
                 self.streams = [stream for stream in streams if stream.uid not in self._dropped]
+            if not self.may_open:
+                continue
             found = self._with_markers(self._with_eeg(before, wanted, own))
             for inlet in {found.eeg, found.markers} - {before.eeg, before.markers}:
                 if inlet:

@@ -172,6 +172,8 @@ def load_population(path: str | Path | None = None) -> Population:
     with resources.as_file(resources.files("bci_stream.models") / "population.bci") as shipped:
         file = Path(path or shipped)
         population = read_part(file, Population)
+    if not path:  # it is known to work, and a first start would wait for the rehearsal to be compiled
+        return population
     try:
         with np.errstate(all="ignore"):
             population.model(population.motor).rehearse()
