@@ -47,11 +47,13 @@ def test_a_calibration_past_a_limit_is_refused_before_any_trial_is_cut(
     recipe, settings, channels, says, monkeypatch
 ):
     monkeypatch.delattr(Trials, "cut")
+    monkeypatch.setenv("BCI_STREAM_MAX_HOURS", "0.01")  # the search takes hours, but how many varies
     with pytest.raises(InputError, match=says):
         calibrate(noise(channels), recipe, settings=settings)
 
 
-def test_connectivity_past_a_limit_is_refused():
+def test_connectivity_past_a_limit_is_refused(monkeypatch):
+    monkeypatch.setenv("BCI_STREAM_MAX_HOURS", "0.01")
     with pytest.raises(InputError, match=r"hours on this computer.*--surrogates"):
         connectivity(noise(64), "kernel-mi", surrogates=100_000)
 
