@@ -179,7 +179,16 @@ def main():
                 "mne": (options.python, "-c", "import mne, sys; mne.io.read_raw(sys.argv[1])", path),
                 "calibrate": (*ours, name, path, "-o", model, "--overwrite"),
                 "predict": (*ours, name, model if model.exists() else "population", path),
-                "connectivity": (*ours, name, path, "--channels", "C3,Cz,C4"),
+                "connectivity": (
+                    *ours,
+                    name,
+                    path,
+                    "--channels",
+                    "C3,Cz,C4",
+                    "-o",
+                    folder / "synchrony.csv",
+                    "--overwrite",
+                ),
             }.get(name, (*ours, name, path))
             if name != "mne" or options.format not in ("xdf", "csv"):
                 rows.append((name, *measure(*command)))
