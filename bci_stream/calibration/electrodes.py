@@ -72,9 +72,11 @@ def _one_of_each_bridge(recordings: Sequence[Recording], coverage: Coverage, bri
     same = np.zeros((len(bridged), len(bridged)), bool)
     for recording in recordings:
         picks, middle = coverage.find(recording.channels), len(recording.lazy_samples) // 2
-        if None not in (columns := [picks[c] for c in bridged]):
-            stretch = recording.lazy_samples[middle : middle + round(SAMPLE_SECONDS * recording.rate)]
-            changes = np.nan_to_num(np.diff(stretch[:, np.array(columns)], axis=0))  # without drift
+        columns = [pick for c in bridged if (pick := picks[c]) is not None]
+        if len(columns) == len(bridged):
+            rows = slice(middle, middle + round(SAMPLE_SECONDS * recording.rate))
+            stretch = recording.lazy_samples.read(rows, columns)
+            changes = np.nan_to_num(np.diff(stretch, axis=0))  # without drift
             products = changes.T @ changes
             same |= products > SAME_SIGNAL * np.sqrt(np.outer(products.diagonal(), products.diagonal()))
     return [c for i, c in enumerate(bridged) if same[i, i + 1 :].any() and not same[i, :i].any()]
